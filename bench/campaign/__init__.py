@@ -1,0 +1,1 @@
+"""Designed experiments: many ordinary runs of one plan, and what they show together."""

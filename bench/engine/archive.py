@@ -1,0 +1,224 @@
+"""Writing one run's folder: a new one, or the next leg of one that was cut short."""
+
+import contextlib
+import datetime
+import itertools
+import json
+import math
+import re
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from bench.blocks import Block
+from bench.engine.job import Job
+from bench.engine.session import Session
+from bench.errors import BenchError, InputError
+from bench.plots import Plot
+from bench.store import folder as store
+from bench.store import segments
+from bench.store.bursts import BurstFilter
+from bench.store.durable import json_bytes, replace_file
+from bench.store.recorder import Recorder
+from bench.store.sealing import mend, seal
+from bench.verdict import judge
+
+
+class Archive:
+    def __init__(self, job: Job, session: Session) -> None:
+        """Creates or reopens the folder, and starts the run's clock."""
+        self._job, self._session, self._live = job, session, session.live
+        self.saved: dict[str, Any] = {}
+        self.evaluations: list[Callable[[store.StoredRun], None]] = []
+        self._window = [math.inf, math.inf]
+        self._early: list[Block] | None = []
+        self._saved_plots: dict[str, Plot] = {}
+        now = datetime.datetime.now().astimezone()
+        self.folder = job.earlier.path if job.earlier else new_folder(job, now)
+        self._lock = store.hold(self.folder)
+        try:
+            start = self._reopen(now) if job.earlier else self._create(now)
+            replace_file(self.folder / store.MANIFEST, json_bytes(self._document(), indent=1))
+            started = datetime.datetime.fromisoformat(self.manifest["started"])
+            self.recorder = Recorder(self.folder, job.bench.channels, started, self._failed, may_wait=job.virtual)
+        except BaseException:
+            store.release(self._lock)
+            raise
+        self._live.origin, self._live.recorder = self._live.loop.time() - start, self.recorder
+        self._bursts = job.needs.bursts and BurstFilter(job.needs.bursts, self.recorder.add, self._live.journal)
+        session.listeners.append(self._add)
+        self._journal_start()
+
+    def begin(self, time: float) -> None:
+        """Record the samples from `time` on. Those from the instruments' start-up matter only if it fails."""
+        if self._early is not None:
+            early, self._early, self._window[0] = self._early, None, time
+            for block in early:
+                self._add(block)
+
+    def end(self, time: float) -> None:
+        self._window[1] = time
+
+    def keep_samples(self, until: float) -> None:
+        if self._bursts:
+            self._bursts.keep(until)
+
+    def save_findings(self) -> None:
+        document = self._document()
+        self.recorder.replace(store.MANIFEST, lambda: document)
+
+    def checkpoint(self, state: dict[str, Any]) -> None:
+        self.saved.update(json.loads(json.dumps(state, allow_nan=False)))
+        self._save_plots()
+        rows = {name: len(table["rows"]) for name, table in self._live.findings.tables.items()}
+        plant = {"plant": self._job.simulation.rig.snapshot()} if self._job.simulation else {}
+        self._live.journal("checkpoint", ", ".join(state), state=dict(self.saved), rows=rows, **plant)
+
+    def finish(self) -> dict[str, Any]:
+        """Store the outcome and return it. The rig is safe by now, so this may take its time."""
+        session = self._session
+        self.begin(-math.inf)
+        self.keep_samples(math.inf)
+        self.recorder.close_samples()
+        for evaluate in self.evaluations:
+            try:
+                evaluate(store.StoredRun(self.folder))
+            except Exception as error:
+                session.end("error", str(error) if isinstance(error, BenchError) else f"internal error: {error!r}")
+        if self.recorder.failure and session.status == "completed":
+            session.end("error", self.recorder.failure)
+        completed = session.status == "completed"
+        verdict, checks = judge(self._job.needs.limits if completed else {}, self._live.findings)
+        self._live.journal("end", f"{session.status}: {session.reason or f'verdict {verdict}'}")
+        self._save_plots()
+        self.recorder.close()
+        self._live.recorder = None
+        self.manifest |= {"status": session.status, "verdict": verdict, "reason": session.reason or None}
+        self.manifest |= {"checks": checks, "unconfirmed": list(session.unconfirmed)}
+        ended = datetime.datetime.now().astimezone()
+        self.manifest |= {"ended": ended.isoformat(), "duration": round(self._live.time, 4)}
+        try:
+            seal(self.folder, self._document())
+        except OSError as error:
+            reason = f"{session.reason}; " * bool(session.reason) + f"the run's end could not be stored ({error})"
+            self.manifest |= {"status": "error", "verdict": "none", "reason": reason}
+        finally:
+            store.release(self._lock)
+        document = self._document()
+        return {key: document[key] for key in store.RESULT_KEYS}
+
+    def _create(self, now: datetime.datetime) -> float:
+        job = self._job
+        (self.folder / "samples").mkdir()
+        self.manifest: dict[str, Any] = {
+            "format": store.FORMAT,
+            "protocol": job.plan.name,
+            "run": str(self.folder),
+            "simulated": job.simulated,
+            **_RUNNING,
+            "started": now.isoformat(),
+            "software": f"hilbench {version('hilbench')}",
+            "seed": job.seed,
+            "method": job.plan.protocol.__doc__,
+            "plan": job.plan.resolved(),
+            "limits": {name: vars(limit) for name, limit in job.needs.limits.items()},
+            "bench": job.bench.resolved(),
+            "instruments": dict(self._live.identities),
+            "expired_calibrations": job.expired,
+            "simulation": job.stored_simulation(),
+            "breaks": [],
+        }
+        return 0.0
+
+    def _reopen(self, now: datetime.datetime) -> float:
+        """Take the findings back to the last checkpoint. Returns the run time at which this leg starts."""
+        job, findings = self._job, self._live.findings
+        earlier = store.StoredRun(self.folder)
+        assert job.earlier
+        self.manifest = manifest = earlier.manifest if earlier.sealed else job.earlier.manifest
+        job.require_same_instruments(self._live.identities)
+        mend(self.folder)
+        checkpoint: dict[str, Any] = {"time": 0.0, "state": {}, "rows": {}}
+        last = 0.0
+        for event in earlier.events():
+            last = max(last, event["time"])
+            checkpoint = event if event["kind"] == "checkpoint" else checkpoint
+        for path in segments.sample_files(self.folder)[-1:]:
+            last = max([last, *(block.end for block in segments.read_blocks(path))])
+        self.saved.update(checkpoint["state"])
+        findings.results, findings.remarks = manifest["results"], manifest["remarks"]
+        findings.plots = {plot.title: plot for plot in earlier.plots()}
+        for name, count in checkpoint["rows"].items():
+            findings.tables[name] = manifest["tables"][name] | {"rows": manifest["tables"][name]["rows"][:count]}
+        if job.simulation and "plant" in checkpoint:
+            job.simulation.rig.restore(checkpoint["plant"])
+        by_the_wall = (now - datetime.datetime.fromisoformat(manifest["started"])).total_seconds()
+        start = last + 1.0 if job.virtual else max(by_the_wall, last + 0.001)
+        this_break = {"status": manifest["status"], "reason": manifest["reason"], "resumed": now.isoformat()}
+        manifest["breaks"].append(this_break | {"checkpoint": checkpoint["time"], "from": last, "to": start})
+        manifest["expired_calibrations"] |= job.expired
+        manifest |= _RUNNING | {"run": str(self.folder)}
+        return start
+
+    def _journal_start(self) -> None:
+        job, journal = self._job, self._live.journal
+        if job.earlier:
+            at = self.manifest["breaks"][-1]["checkpoint"]
+            journal("resume", f"resumed from the checkpoint at {at:.1f} s" if at else "resumed from the beginning")
+        else:
+            journal("start", f"{job.plan.name} on {job.bench.name}{' (simulated)' * job.simulated}")
+        for name, due in job.expired.items():
+            journal("override", f"run with the calibration of {name} expired since {due}")
+
+    def _document(self) -> dict[str, Any]:
+        return self.manifest | self._live.findings.to_json()
+
+    def _add(self, block: Block) -> None:
+        if self._early is not None:
+            self._early.append(block)
+        elif kept := block.between(*self._window):
+            if self._session.status != "running":  # a stop can take longer than the seconds that are held
+                self.keep_samples(math.inf)
+            (self._bursts or self.recorder).add(kept)
+
+    def _save_plots(self) -> None:
+        if (plots := self._live.findings.plots) is not self._saved_plots:
+            self._saved_plots = plots
+            self.recorder.replace(store.PLOTS, lambda: [plot.to_json() for plot in plots.values()])
+
+    def _failed(self, reason: str) -> None:
+        with contextlib.suppress(RuntimeError):  # the loop has closed, and `finish` looks for itself
+            self._live.loop.call_soon_threadsafe(self._session.end, "error", reason)
+
+
+_RUNNING: dict[str, Any] = {
+    "status": "running",
+    "verdict": "none",
+    "reason": None,
+    "checks": [],
+    "unconfirmed": [],
+    "ended": None,
+    "duration": None,
+}
+
+
+def new_folder(job: Job, now: datetime.datetime) -> Path:
+    """Users' text gets into the name only as letters, digits and dashes."""
+    try:
+        if job.out:
+            job.out.mkdir(parents=True, exist_ok=True)
+            job.require_empty_out()
+            return job.out
+        words = re.findall(r"\w+", f"{job.plan.name} {job.plan.file.specimen.get('id', '')}")
+        name = f"{now:%Y%m%d-%H%M%S}-{'-'.join(words)[:60]}"
+        for suffix in itertools.chain([""], (f"-{number}" for number in itertools.count(2))):
+            job.runs.mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileExistsError):
+                (job.runs / (name + suffix)).mkdir()
+                break
+        return job.runs / (name + suffix)
+    except OSError as error:
+        raise InputError(
+            f"{job.out or job.runs}: cannot be created ({error.strerror}); choose another with --out"
+        ) from None

@@ -1,0 +1,126 @@
+"""Questions for the operator, and who answers them."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from bench import units
+from bench.engine.live import Live
+from bench.errors import Aborted, InputError, choose_from
+from bench.needs import Needs
+
+_YES, _NO = {"", "y", "yes", "true", "ok", "1", "done"}, {"n", "no", "false", "0"}
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """With no `unit` it asks for a confirmation; with one, for a measurement between `min` and `max`."""
+
+    key: str
+    text: str
+    unit: str | None = None
+    min: float = -math.inf
+    max: float = math.inf
+    details: Mapping[str, float | str] = field(default_factory=dict)
+    """The figures in the text, for a simulated operator to act on."""
+    suggestion: float | None = None
+    """What a simulated operator read."""
+
+    def parse(self, text: str) -> float:
+        """The answer as a number: 1 or 0 for a confirmation. Raises ValueError saying what is needed."""
+        if self.unit is None:
+            if text.strip().lower() not in _YES | _NO:
+                raise ValueError("yes or no is needed")
+            return float(text.strip().lower() in _YES)
+        # The prompt shows its unit, so a bare number is not ambiguous here.
+        bare = text.strip()[-1:].isdigit() and not any(character.isalpha() for character in text.replace("e", ""))
+        return self.plausible(units.parse_number(text) if bare else units.parse_quantity(text, self.unit))
+
+    def plausible(self, value: float) -> float:
+        if not self.min <= value <= self.max:
+            raise ValueError(f"a value from {self.min:g} to {units.show(self.max, self.unit or '')} is expected")
+        return value
+
+
+SimulatedOperator = Callable[[Prompt], Awaitable[float | None]]
+
+
+@dataclass
+class Attendance:
+    """Who is there to answer."""
+
+    person: bool = False
+    yes: bool = False
+    """Confirmations are accepted unseen. A measurement never is."""
+    answers: Sequence[tuple[str, str]] = ()
+    """Given ahead of time. A measurement is used once, so give one for each time that it is asked."""
+    demonstration: bool = False
+    """The simulated operator answers if the person does not."""
+
+    def check(self, needs: Needs, *, simulated: bool) -> None:
+        """Refuse, before anything moves, answers that fit no prompt and prompts that nobody can answer."""
+        for key, text in self.answers:
+            if key not in needs.prompts:
+                raise InputError(f"--answer {key}: this plan has no such prompt; {choose_from(key, needs.prompts)}")
+            try:
+                Prompt(key, "", needs.prompts[key]).parse(text)
+            except ValueError as error:
+                raise InputError(f'--answer {key} is "{text}", but {error}') from None
+        for key, unit in needs.prompts.items():
+            if not (self.person or simulated or key in dict(self.answers) or (self.yes and unit is None)):
+                remedy = "--yes" if unit is None else f"--answer {key}=VALUE"
+                raise InputError(
+                    f'this plan asks the operator for "{key}", and nobody is there; '
+                    f"run it in a terminal, or add {remedy}"
+                )
+
+
+class Prompter:
+    def __init__(self, attendance: Attendance, simulated: SimulatedOperator | None, live: Live) -> None:
+        self._attendance, self._simulated, self._live = attendance, simulated, live
+        self._given = list(attendance.answers)
+        self._reply: asyncio.Future[float] | None = None
+
+    async def ask(self, prompt: Prompt) -> float:
+        self._live.journal("prompt", prompt.text, key=prompt.key)
+        if self._simulated:  # whoever answers, somebody has to do the job on the plant
+            reading = await self._simulated(prompt)
+            prompt = replace(prompt, suggestion=1.0 if prompt.unit is None else reading)
+        value, source = await self._answer(prompt)
+        shown = ("yes" if value else "no") if prompt.unit is None else units.show(value, prompt.unit, 8)
+        self._live.journal("answer", f"{shown} ({source})", key=prompt.key, value=value, source=source)
+        if prompt.unit is None and not value:
+            raise Aborted(f'the operator answered no to "{prompt.text}"')
+        return value
+
+    def answer(self, prompt: Prompt, value: float) -> None:
+        """An answer that comes after its prompt has gone is not taken for the next one."""
+        if prompt is self._live.prompt and self._reply and not self._reply.done():
+            self._reply.set_result(value)
+
+    async def _answer(self, prompt: Prompt) -> tuple[float, str]:
+        attendance = self._attendance
+        given = next((pair for pair in self._given if pair[0] == prompt.key), None)
+        if given:
+            if prompt.unit is not None:
+                self._given.remove(given)
+            try:
+                return prompt.parse(given[1]), "--answer"
+            except ValueError as error:
+                raise Aborted(f'--answer {prompt.key} is "{given[1]}", but {error}') from None
+        if attendance.yes and prompt.unit is None:
+            return 1.0, "--yes"
+        stand_in = prompt.suggestion is not None
+        if attendance.person and not (stand_in and attendance.yes):
+            patience = 1.5 if self._reply else 5.0  # a demonstration may have sixty prompts
+            self._reply, self._live.prompt = asyncio.get_running_loop().create_future(), prompt
+            try:
+                await asyncio.wait([self._reply], timeout=patience if stand_in and attendance.demonstration else None)
+            finally:
+                self._live.prompt = None
+            if self._reply.done():
+                return self._reply.result(), "operator"
+        if prompt.suggestion is None:
+            raise Aborted(f'nobody is there to answer "{prompt.text}"; give --answer {prompt.key}=VALUE for each time')
+        return prompt.suggestion, "simulated operator"

@@ -1,0 +1,228 @@
+"""What a protocol can do."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from bench import units
+from bench.analysis.statistics import Statistics
+from bench.blocks import Block
+from bench.clock import VirtualLoop
+from bench.engine.archive import Archive
+from bench.engine.feed import Feed
+from bench.engine.live import Step
+from bench.engine.outputs import Actuator
+from bench.engine.prompts import Prompt, Prompter
+from bench.engine.session import Session
+from bench.errors import BenchError, InstrumentError
+from bench.findings import Findings, Value
+from bench.needs import Needs
+from bench.plots import Plot
+from bench.store.folder import StoredRun
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Run:
+    """A protocol's whole view of the bench. Values are in the units that its `needs` declared.
+
+    A protocol ends early by raising Trip. It never has to stop the rig: the engine does, on every way out.
+    """
+
+    def __init__(self, session: Session, needs: Needs, archive: Archive, prompter: Prompter) -> None:
+        self._session, self._needs, self._archive, self._prompter = session, needs, archive, prompter
+        self._live, self._bench = session.live, session.bench
+        self._feeds: list[Feed] = []
+        self._held = False
+        session.listeners.append(self._feed)
+        self.channels: Mapping[str, str] = {name: unit for name, unit in needs.roles.items() if name in needs.channels}
+        """The declared channels, with their units."""
+        self.actuators: Mapping[str, str] = {
+            name: unit for name, unit in needs.roles.items() if name in needs.actuators
+        }
+        """The declared actuators, with their units."""
+        self.saved: Mapping[str, Any] = archive.saved
+        """All that `checkpoint` has been given. A resumed protocol starts from its top and finds it here."""
+        self.random = np.random.default_rng([archive.manifest["seed"], 0])
+        """Seeded by the run, and the same again after a resume."""
+
+    @property
+    def time(self) -> float:
+        """Seconds on the run's clock, which the samples' times share."""
+        return self._live.time
+
+    def step(self, name: str, *, duration: float | None = None, pausable: bool = False) -> None:
+        """Begin a step. In a `pausable` one the protocol watches `pause_wanted`."""
+        self._live.step = Step(name, self.time, duration, pausable)
+        self._live.pause_wanted &= pausable
+        self._live.journal("step", name)
+
+    def progress(self, fraction: float) -> None:
+        """How much of a step with no fixed duration is done."""
+        if self._live.step:
+            self._live.step.fraction = min(max(float(fraction), 0.0), 1.0)
+
+    def note(self, text: str) -> None:
+        """A line in the event log."""
+        self._live.journal("note", text)
+
+    def actuator(self, name: str) -> Actuator:
+        return Actuator(self._session.outputs, self._bench, name, self._declared(self._needs.roles, name))
+
+    def setpoint(self, name: str) -> float:
+        """What an actuator was last set to."""
+        unit = self._declared(self.actuators, name)
+        return float(units.convert(self._live.setpoints[name], self._needs.actuators[name], unit))
+
+    @contextlib.contextmanager
+    def stream(self, *channels: str, span: float = 0.0) -> Iterator[Feed]:
+        """Every sample of the channels from now on, in blocks of at least `span` seconds unless a gap cuts one."""
+        feed = Feed({name: self._factors(name) for name in channels}, self.time, span, self._live.latest)
+        self._feeds.append(feed)
+        try:
+            yield feed
+        finally:
+            self._feeds.remove(feed)
+
+    async def measure(self, channel: str, duration: float) -> Statistics:
+        """Statistics of the next `duration` seconds of a channel; of one sample at least."""
+        statistics, end = Statistics(), self.time + duration
+        with self.stream(channel) as feed:
+            async for block in feed:
+                if part := block.between(-math.inf, end) or (None if statistics.count else block):
+                    statistics.add(part[channel])
+                if block.end + block.step >= end:
+                    break
+        return statistics
+
+    def latest(self, channel: str) -> float:
+        """The most recent sample."""
+        scale, offset = self._factors(channel)
+        return self._live.reading(channel) * scale + offset
+
+    def rate(self, channel: str) -> float:
+        """Samples a second, as the instrument really delivers them."""
+        return self._live.latest[channel].rate or self._bench.rate(channel)
+
+    async def sleep(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
+
+    async def compute(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Do a calculation of more than a few milliseconds without holding up the trips."""
+        if isinstance(self._live.loop, VirtualLoop):  # no time passes, so the result is the same at any speed
+            return function(*args, **kwargs)
+        return await asyncio.to_thread(function, *args, **kwargs)
+
+    async def confirm(self, key: str, text: str, **details: float | str) -> None:
+        """Wait for the operator to do something. A refusal aborts the run."""
+        self._declared(self._needs.prompts, key)
+        with self._waiting_for_a_person():
+            await self._prompter.ask(Prompt(key, text, details=details))
+
+    async def ask(
+        self, key: str, text: str, *, min: float = -math.inf, max: float = math.inf, **details: float | str
+    ) -> float:
+        """A measurement by the operator. A value outside `min` and `max` is asked for again."""
+        with self._waiting_for_a_person():
+            unit = self._declared(self._needs.prompts, key)
+            return await self._prompter.ask(Prompt(key, text, unit, min, max, details))
+
+    @property
+    def pause_wanted(self) -> bool:
+        return self._live.pause_wanted
+
+    async def pause(self) -> None:
+        """If a pause is wanted: make the rig safe and wait. The protocol then sets its actuators again."""
+        if not self.pause_wanted:
+            return
+        with self._waiting_for_a_person():
+            if unconfirmed := await self._session.make_safe():
+                raise InstrumentError(f"{', '.join(unconfirmed)} did not stop for the pause")
+            self._live.phase = "paused"
+            self._live.journal("pause", "paused by the operator")
+            while self.pause_wanted:
+                await asyncio.sleep(0.05)
+            self._live.phase = "running"
+            self._live.journal("pause", "continued by the operator")
+
+    def result(self, name: str, value: Value) -> None:
+        self._live.findings.result(name, value, self._declared(self._needs.result_units, name))
+        self._archive.save_findings()
+
+    def row(self, table: str, /, **values: Value) -> None:
+        self._live.findings.row(table, self._declared(self._needs.table_units, table), **values)
+        self._archive.save_findings()
+
+    def rows(self, table: str) -> list[dict[str, Any]]:
+        """The rows so far, including those from before a resume."""
+        return list(self._live.findings.tables.get(table, {}).get("rows", []))
+
+    def plot(self, plot: Plot) -> None:
+        self._live.findings.plot(plot)
+
+    @property
+    def plots(self) -> Mapping[str, Plot]:
+        """The plots so far by title, including those from before a resume."""
+        return self._live.findings.plots
+
+    def remark(self, text: str) -> None:
+        """A sentence that a reader of the results must know."""
+        self._live.findings.remark(text)
+        self._archive.save_findings()
+
+    def publish(self, findings: Findings, *, final: bool = True) -> None:
+        """Take over what an evaluation found, so that one piece of code serves a run and `analyze`.
+
+        Results and plots replace the earlier ones. Rows and remarks cannot be taken back, so they wait for `final`.
+        """
+        for name, result in findings.results.items():
+            self.result(name, result["value"])
+        for plot in findings.plots.values():
+            self.plot(plot)
+        for name, table in findings.tables.items() if final else ():
+            for row in table["rows"]:
+                self.row(name, **row)
+        for remark in findings.remarks if final else ():
+            self.remark(remark)
+
+    def checkpoint(self, **state: Any) -> None:
+        """Journal JSON values for `saved`. A resume keeps the table rows made before this, and drops later ones."""
+        self._archive.checkpoint(state)
+
+    def keep_samples(self, seconds: float = 0.0) -> None:
+        """When recording in bursts, also keep the last seconds and the next `seconds`."""
+        self._archive.keep_samples(self.time + seconds)
+
+    def afterwards(self, evaluate: Callable[[StoredRun], None]) -> None:
+        """Have `evaluate` add results once the rig is safe and the samples are stored, however the run ends."""
+        self._archive.evaluations.append(evaluate)
+
+    def _feed(self, block: Block) -> None:
+        for feed in self._feeds:
+            feed.add(block)
+            if self._held:
+                feed.skip()
+
+    @contextlib.contextmanager
+    def _waiting_for_a_person(self) -> Iterator[None]:
+        self._held = True
+        try:
+            yield
+        finally:
+            self._held = False
+
+    def _factors(self, channel: str) -> tuple[float, float]:
+        factors = units.conversion(self._needs.channels.get(channel, ""), self._declared(self.channels, channel))
+        assert factors  # `needs` has checked
+        return factors
+
+    @staticmethod
+    def _declared(declared: Mapping[str, T], name: str) -> T:
+        if name not in declared:
+            raise BenchError(f"the protocol uses {name} without declaring it in its needs")
+        return declared[name]

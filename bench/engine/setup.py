@@ -1,0 +1,74 @@
+"""A live bench with no test running: to look, tare, calibrate and jog. Trips and limits stay in force."""
+
+import asyncio
+from collections.abc import Coroutine
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from bench import units
+from bench.analysis.statistics import Statistics
+from bench.blocks import Block
+from bench.engine.control_thread import ControlThread
+from bench.errors import InputError
+
+JOG_SECONDS = 1.0
+"""A jog ends by itself unless it is renewed, so a frozen screen leaves nothing moving."""
+
+T = TypeVar("T")
+
+
+class Setup(ControlThread):
+    _jogs = 0
+
+    def mean_of(self, channel: str, seconds: float = 1.0) -> "Future[Statistics]":
+        return self._submit(self._measure(channel, seconds))
+
+    def hold(self, name: str, value: float) -> "Future[None]":
+        """Unlike a jog, this stays until the next set-point or the end of the session."""
+        return self._submit(self.session.outputs.set(name, value))
+
+    def rescale(self, channel: str, scale: float, offset: float) -> None:
+        self._call(self.session.rescale, channel, scale, offset)
+
+    def jog(self, name: str, value: float) -> None:
+        actuator = self.bench.actuators[name]
+        if not actuator.min <= value <= actuator.max:
+            raise InputError(f"{name} takes {actuator.min:g} to {units.show(actuator.max, actuator.unit)}")
+        if breach := self.session.outputs.broken_interlock(self.live.setpoints | {name: value}):
+            raise InputError(f"refused by {breach}")
+        self._call(lambda: self.session.spawn(self._jog(name, value)))
+
+    async def _work(self) -> None:
+        self._one_at_a_time = asyncio.Lock()
+        await self.session.connect()
+        self.live.origin = self.live.loop.time()
+        await self.session.conduct(self._idle)
+
+    async def _idle(self) -> None:
+        await asyncio.Event().wait()
+
+    async def _jog(self, name: str, value: float) -> None:
+        self._jogs = number = self._jogs + 1
+        async with self._one_at_a_time:
+            await self.session.outputs.set(name, value)
+        await asyncio.sleep(JOG_SECONDS)
+        async with self._one_at_a_time:
+            if number == self._jogs and (unconfirmed := await self.session.make_safe(journal=False)):
+                self.session.end("error", f"{', '.join(unconfirmed)} did not stop after the jog")
+
+    async def _measure(self, channel: str, seconds: float) -> Statistics:
+        statistics = Statistics()
+
+        def add(block: Block) -> None:
+            if channel in block.names:
+                statistics.add(block[channel])
+
+        self.session.listeners.append(add)
+        await asyncio.sleep(seconds)
+        while not statistics.count:
+            await asyncio.sleep(0.005)
+        self.session.listeners[:] = [each for each in self.session.listeners if each is not add]
+        return statistics
+
+    def _submit(self, work: Coroutine[Any, Any, T]) -> "Future[T]":
+        return asyncio.run_coroutine_threadsafe(work, self.live.loop)

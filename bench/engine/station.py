@@ -1,0 +1,116 @@
+"""Owning a bench: its locks, links and drivers."""
+
+import asyncio
+import contextlib
+import hashlib
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import filelock
+
+from bench import plugins
+from bench.clock import now
+from bench.driver import Driver
+from bench.errors import InputError, InstrumentError
+from bench.link import Link
+from bench.wiring import Bench
+
+if TYPE_CHECKING:
+    from bench.simulation.virtual import Simulation
+
+LOCK_WAIT = 3.0
+"""Long enough for a dead run's guardian to finish and leave."""
+
+
+class Station:
+    def __init__(self, bench: Bench, simulation: "Simulation | None" = None) -> None:
+        self._bench, self._simulation = bench, simulation
+        self.drivers: dict[str, Driver[Any]] = {name: bench.driver(name) for name in bench.file.instruments}
+        self._links: dict[str, Link] = {}
+        self._opening = {driver.address: asyncio.Lock() for driver in self.drivers.values()}
+        self._locks: list[filelock.BaseFileLock] = []
+
+    async def lock(self, wait: float = LOCK_WAIT) -> None:
+        """Take each instrument's address. The system frees them when this process dies."""
+        deadline = now() + wait
+        drivers = [] if self._simulation else self.drivers.values()
+        addresses = {_canonical(driver.address): driver.address for driver in drivers if driver.exclusive}
+        for key, address in sorted(addresses.items()):
+            path = _lock_folder() / f"hilbench-{hashlib.sha256(key.encode()).hexdigest()[:24]}.lock"
+            lock = filelock.FileLock(path, mode=0o666, thread_local=False)
+            while not lock.is_locked:
+                with contextlib.suppress(filelock.Timeout):
+                    self._locks.append(lock.acquire(blocking=False).lock)
+                    break
+                if now() >= deadline:
+                    raise InputError(
+                        f"{self._bench.where}: the bench is in use by another run, which owns {address}; "
+                        "wait for that run, or stop it"
+                    )
+                await asyncio.sleep(0.05)
+
+    async def identify(self, name: str) -> str:
+        """Open the instrument's link and ask who it is. Moves nothing."""
+        key = f"{self._bench.where}: instruments.{name}"
+        address = self.drivers[name].address
+        try:
+            driver = await self.reach(name)
+        except OSError as error:
+            raise InputError(
+                f'{key}.address "{address}" will not open ({error}); '
+                "check the address and the cable, and that no other program has the port"
+            ) from None
+        try:
+            return await driver.identify()
+        except InstrumentError as error:
+            kind = self._bench.file.instruments[name].driver
+            check = f"check that the {kind} instrument is there, switched on, and at this baud rate"
+            raise InstrumentError(f'{key}: at "{address}": {error}; {"or " * ("; " in str(error))}{check}') from None
+
+    async def reach(self, name: str) -> Driver[Any]:
+        """The driver, on an open link. Instruments at one address, as on an RS-485 bus, share theirs."""
+        driver = self.drivers[name]
+        if not driver.uses_link:
+            driver.stand_in = self._simulation.emulator(name) if self._simulation else None
+            return driver
+        async with self._opening[driver.address]:
+            link = self._links.get(driver.address)
+            if link is None or link.failure:
+                fresh = self._new_link(name)
+                if link:
+                    fresh.in_step = False
+                    await self._links.pop(driver.address).close()
+                await fresh.open()
+                link = self._links[driver.address] = fresh
+        driver.link = link
+        return driver
+
+    async def close(self, *, drivers: bool) -> None:
+        """`drivers`: they were started, so tell them to finish first."""
+        closing = [asyncio.wait_for(driver.close(), 2.0) for driver in self.drivers.values() if drivers]
+        await asyncio.gather(*closing, return_exceptions=True)
+        await asyncio.gather(*(link.close() for link in self._links.values()), return_exceptions=True)
+        self._links.clear()
+        while self._locks:
+            self._locks.pop().release()
+
+    def _new_link(self, name: str) -> Link:
+        if self._simulation:
+            return self._simulation.link(name)
+        driver = self.drivers[name]
+        kind = "visa" if re.match(r"[A-Za-z][^:]*::", driver.address) else "serial"
+        link: Link = plugins.load("links", kind)(driver.address, driver.options.baud, driver.options.frame)
+        return link
+
+
+def _canonical(address: str) -> str:
+    """One port under two names is one port."""
+    return os.path.realpath(address) if address.startswith("/") else address.lower()
+
+
+def _lock_folder() -> Path:
+    # Not TMPDIR, which differs from one user or service to the next.
+    return Path("/tmp") if os.access("/tmp", os.W_OK) else Path(tempfile.gettempdir())

@@ -1,0 +1,1 @@
+"""Readers and exporters of other programs' formats."""

@@ -1,0 +1,137 @@
+"""What every reader gives: named columns, with their timing where the file tells it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bench.blocks import Array
+from bench.errors import InputError, choose_from
+
+
+@dataclass
+class Column:
+    name: str
+    unit: str
+    values: Array
+    """NaN where a cell is empty or holds no number."""
+    rate: float | None = None
+    """None if the file does not tell, or its steps are uneven."""
+    times: Array | None = None
+    """Seconds, where the file has a time for each sample."""
+    text: list[str] | None = None
+    """The cells of a column of words."""
+    breaks: tuple[int, ...] = ()
+    """The samples that follow a gap. Between them the `rate` holds."""
+    source: str = ""
+    heading: str = ""
+    """As the file has it, with any unit."""
+
+    def stretches(self) -> tuple[float, list[Array]]:
+        """The rate, and the unbroken runs of samples, for methods that need even steps."""
+        if self.rate is None and self.times is not None:
+            raise InputError(
+                f"{self.source}: the time steps of {self.name} are uneven; "
+                "if the samples were in fact taken evenly, give their rate with --rate HZ"
+            )
+        if self.rate is None:
+            raise InputError(f"{self.source}: does not tell its sampling rate; give it with --rate HZ")
+        present = self._present()
+        return self.rate, np.split(self.values[present], np.searchsorted(present, self.breaks))
+
+    def numbers(self) -> Array:
+        """The values, without empty cells at the end. A hole among them is refused."""
+        present = self._present()
+        if len(present) <= present[-1]:
+            row = int(np.argmin(np.isfinite(self.values))) + 1
+            raise InputError(
+                f"{self.source}: {self.name} has no number in data row {row}; fill it in or cut the file there"
+            )
+        return self.values[: present[-1] + 1]
+
+    def _present(self) -> NDArray[np.intp]:
+        present = np.flatnonzero(np.isfinite(self.values))
+        if not len(present):
+            raise InputError(f"{self.source}: {self.name} holds no numbers; choose another channel")
+        return present
+
+
+@dataclass
+class Recording:
+    source: str
+    columns: list[Column]
+    metadata: dict[str, str] = field(default_factory=dict)
+    time_column: Column | None = None
+    """The one among `columns` that holds the time."""
+    simulated: bool = False
+    warnings: list[str] = field(default_factory=list)
+    typed: list[Column] = field(default_factory=list)
+    """A short table once more, with every row below its heading, and each cell's `text` beside its value."""
+
+    def __post_init__(self) -> None:
+        for column in self.columns:
+            column.source = self.source
+
+    @property
+    def signals(self) -> list[Column]:
+        """The columns of numbers, other than time."""
+        return [column for column in self.columns if column.text is None and column is not self.time_column]
+
+    def column(self, name: str) -> Column:
+        """By name in any letter case, with or without its unit, or by number from 1."""
+        wanted = name.strip()
+        for fold in (str, str.casefold):
+            for column in self.columns:
+                spellings = (
+                    column.name,
+                    column.heading or column.name,
+                    f"{column.name} ({column.unit})",
+                    f"{column.name} [{column.unit}]",
+                )
+                if fold(wanted) in map(fold, spellings):
+                    return column
+        if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(self.columns):
+            return self.columns[int(wanted) - 1]
+        choices = choose_from(wanted, dict.fromkeys(column.name for column in self.columns))
+        raise InputError(f'{self.source}: has no channel "{name}"; {choices}')
+
+
+def read_recording(path: Path, rate: float | None = None) -> Recording:
+    """A file of any kind that `inspect` opens, or a run. Raises InputError."""
+    from bench.files.reading import Hints, read  # the readers are slow to load
+
+    return read(path, Hints(rate))
+
+
+def only_recording(recordings: Sequence[Recording]) -> Recording:
+    if len(recordings) > 1:
+        raise InputError(f"this method takes one file or run, not {len(recordings)}; give them one at a time")
+    return recordings[0]
+
+
+def find_column(recordings: Sequence[Recording], name: str | None, setting: str = "channel") -> Column:
+    """The channel named `COLUMN`, or `N:COLUMN` in the Nth file. With no name, the only signal there is."""
+    if name is None:
+        signals = [column for recording in recordings for column in recording.signals]
+        if len(signals) == 1:
+            return signals[0]
+        choices = choose_from("", dict.fromkeys(column.name for column in signals))
+        raise InputError(f"{recordings[0].source}: say which channel with --set {setting}=NAME. {choices}")
+    number, colon, rest = name.partition(":")
+    if colon and number.strip().isdecimal():
+        if not 1 <= int(number[:9]) <= len(recordings):
+            raise InputError(f'{setting} is "{name}", but the files are numbered 1 to {len(recordings)}')
+        return recordings[int(number) - 1].column(rest)
+    found, refusals = [], []
+    for recording in recordings:
+        try:
+            found.append(recording.column(name))
+        except InputError as error:
+            refusals.append(error)
+    if len(found) > 1:
+        raise InputError(f'{setting} is "{name}", which several files have; write {setting}=1:{name} for the first')
+    if not found:
+        raise refusals[0]
+    return found[0]

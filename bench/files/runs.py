@@ -1,0 +1,69 @@
+"""A run folder as a recording."""
+
+from typing import Any
+
+import numpy as np
+
+from bench.analysis.statistics import Statistics
+from bench.blocks import Block
+from bench.files.recording import Column, Recording
+from bench.files.timebase import settle
+from bench.store.folder import StoredRun
+from bench.store.segments import MAX_TIMING_ERROR
+
+
+def read_run(run: StoredRun, rate: float | None = None, only: str | None = None) -> Recording:
+    pieces: dict[str, list[Block]] = {name: [] for name in run.channel_units()}
+    for block in run.blocks():
+        if only not in pieces or only in block.names:
+            pieces[block.names[0]].append(block)
+    columns = [_column(name, unit, pieces.pop(name)) for name, unit in run.channel_units().items()]
+    recording = Recording(str(run.path), columns, run_facts(run), simulated=run.manifest["simulated"])
+    settle(recording, rate)
+    recording.warnings = _warnings(run)
+    return recording
+
+
+def summarise_run(run: StoredRun) -> tuple[dict[str, Any], list[str]]:
+    """In bounded memory, and of the stored samples alone."""
+    totals = {name: Statistics() for name in run.channel_units()}
+    rates: dict[str, float | None] = {}
+    for block in run.blocks():
+        totals[block.names[0]].add(block.values[0])
+        rates[block.names[0]] = block.rate
+    channels = [
+        {"name": name, "unit": unit, "rate": rates.get(name)} | totals[name].to_json()
+        for name, unit in run.channel_units().items()
+    ]
+    return {"channels": channels, "metadata": run_facts(run)}, _warnings(run)
+
+
+def _column(name: str, unit: str, blocks: list[Block]) -> Column:
+    if not blocks:
+        return Column(name, unit, np.empty(0))
+    firsts = np.cumsum([len(block) for block in blocks]).tolist()
+    breaks = [
+        first
+        for first, before, block in zip(firsts, blocks, blocks[1:], strict=False)
+        if block.after_gap or (block.rate and block.start - before.end > block.step + 5 * MAX_TIMING_ERROR)
+    ]
+    values = np.concatenate([block.values[0] for block in blocks])
+    times = np.concatenate([block.times for block in blocks])
+    return Column(name, unit, values, blocks[0].rate, times, breaks=tuple(breaks))
+
+
+def run_facts(run: StoredRun) -> dict[str, str]:
+    manifest = run.manifest
+    facts = {key: manifest[key] for key in ("protocol", "status", "verdict", "started")}
+    facts |= {"bench": manifest["bench"]["name"], "simulated": "yes" if manifest["simulated"] else "no"}
+    return facts | {f"specimen {key}": str(value) for key, value in manifest["plan"].get("specimen", {}).items()}
+
+
+def _warnings(run: StoredRun) -> list[str]:
+    kinds = [event["kind"] for event in run.events() if event["kind"] in ("gap", "left-out", "resume")]
+    words = {
+        "gap": "gap(s) of lost samples",
+        "left-out": "span(s) whose raw samples were not kept",
+        "resume": "break(s)",
+    }
+    return [f"the run has {kinds.count(kind)} {text}" for kind, text in words.items() if kind in kinds]

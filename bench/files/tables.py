@@ -1,0 +1,243 @@
+"""The second pass over a table: stacks get their headings, like ones are joined, and the longest is the data."""
+
+import math
+import os
+import re
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bench.blocks import Array
+from bench.errors import InputError
+from bench.files import cells, moments
+from bench.files.dialect import Marks
+from bench.files.headings import UNITS_LABEL, Heading, find_heading, names_and_units, with_labelled_rows
+from bench.files.recording import Column, Recording
+from bench.files.stacks import SUMMARY, Row, Stack, Stacker
+from bench.files.typed import typed_columns, value_of
+
+MAX_METADATA = 300
+OVERLOAD = 9.89e37, 9.92e37
+"""SCPI instruments write 9.9e37 for an overload, and 9.91e37 for no number."""
+CLOCK_UNIT = "clock"
+"""Marks a column of dates or clock times until the time base has been found."""
+
+
+@dataclass
+class _Table:
+    heading: Heading | None
+    heading_rows: list[Row]
+    stacks: list[Stack] = field(default_factory=list)
+    count: int = 0
+
+    def add(self, stack: Stack) -> None:
+        self.stacks.append(stack)
+        self.count += stack.count
+
+    def goes_on_with(self, stack: Stack) -> bool:
+        first = self.stacks[0]
+        if not stack.kinds[0] and stack.count > first.count and first.lists_settings:
+            return False
+        fits = len(stack.kinds) <= max(len(first.kinds), len(self.heading.cells) if self.heading else 0)
+        row = stack.first_rows[0] + [""] * (len(stack.kinds) - len(stack.first_rows[0]))
+        return fits and first.is_title == stack.is_title and first.accepts(row, stack.kinds)
+
+
+def assemble(stacker: Stacker, source: str, *, spaced: bool = False) -> tuple[Recording, list[int]]:
+    """The recording, with no time base yet, and the place in the file of each of its columns."""
+    tables, titles = _tables(stacker, spaced)
+    if not tables:
+        raise InputError(f"{source}: holds no table of numbers; export the data as CSV, xlsx, UFF58 or TDMS")
+    data = max(tables, key=lambda table: table.count * (0.02 if table.stacks[0].is_title else 1))
+    recording = Recording(source, [], typed=typed_columns(stacker, source, spaced=spaced))
+    data.heading = with_labelled_rows(data.heading, _rows_before(data, stacker), len(data.stacks[0].kinds))
+    others = [table for table in tables if table is not data]
+    for row in titles + [row for table in others for row in _as_titles(table)]:
+        _add_metadata(recording.metadata, row)
+    numeric = [table for table in others if cells.NUMBER in table.stacks[0].kinds and not table.stacks[0].is_title]
+    if left_out := sum(table.count for table in numeric if table.count > 1):
+        recording.warnings.append(f"{left_out} rows of shorter blocks with other columns were read as metadata")
+    end = stacker.stacks[-1]
+    label = str(next(filter(None, end.first_rows[0]), ""))
+    if (
+        end not in data.stacks
+        and not end.above
+        and len(end.kinds) == len(data.stacks[0].kinds)
+        and not SUMMARY.fullmatch(label)
+    ):
+        recording.warnings.append(f'the row "{label[:40]}" after the data was read as a footer')
+    return recording, _add_columns(recording, data, stacker.marks)
+
+
+def _rows_before(table: _Table, stacker: Stacker) -> list[Row]:
+    rows: deque[Row] = deque(maxlen=MAX_METADATA)
+    its = set(table.stacks)
+    for stack in stacker.stacks:
+        rows += stack.above
+        if stack in its:
+            break
+        rows += stack.first_rows
+    return list(rows)
+
+
+def _add_columns(recording: Recording, table: _Table, marks: Marks) -> list[int]:
+    """Returns the place in the file of each. A column with neither a name nor content is left out."""
+    named = len(table.heading.cells) if table.heading else 0
+    width = max(named, filled := max(len(stack.kinds) for stack in table.stacks))
+    pieces = [[piece for stack in table.stacks for piece in stack.column(place)] for place in range(width)]
+    with ThreadPoolExecutor(os.cpu_count()) as threads:  # numpy joins the pieces without holding the interpreter
+        numbers = list(threads.map(_joined, pieces))
+    places: list[int] = []
+    for place, (name, unit, written) in enumerate(names_and_units(table.heading, width)):
+        column = Column(name, unit, np.empty(0), source=recording.source, heading=written)
+        strays = sum(stack.strays[place] for stack in table.stacks)
+        if (joined := numbers[place]) is None:
+            strays += _fill_from_text(column, pieces[place], marks.of(place), recording)
+        else:
+            column.values, overloads = joined
+            if overloads:
+                recording.warnings.append(f"{name or 'a column'} has {overloads} overload mark(s), read as empty")
+        if name and place >= filled and cells.kind(unit) == cells.NUMBER:  # a setting beside the heading
+            recording.metadata[name] = unit
+        elif (name and not name.isdecimal()) or column.text or np.isfinite(column.values).any():
+            column.name = name or f"column {len(places) + 1}"
+            recording.columns.append(column)
+            places.append(place)
+        if strays:
+            recording.warnings.append(f"{column.name} has text in place of a number in {strays} rows, read as empty")
+    if table.heading and width > named:
+        recording.warnings.append(f"the rows have {width} cells, but the heading names {named}")
+    return places
+
+
+def _tables(stacker: Stacker, spaced: bool) -> tuple[list[_Table], list[Row]]:
+    tables: dict[object, _Table] = {}
+    titles: list[Row] = []
+    carried: list[Row] = []
+    last: _Table | None = None
+    for stack, following in zip(stacker.stacks, [*stacker.stacks[1:], None], strict=False):
+        above, carried = carried, []
+        above += stack.above
+        goes_on = last is not None and last.goes_on_with(stack)
+        if following and not goes_on and stack.count == 1 and _is_no_data(stack, following):
+            above.append(stack.first_rows[0])
+            carried = above
+            continue
+        heading = find_heading(above, stack, spaced=spaced, strict=goes_on)
+        if last and goes_on and not heading:
+            _add_interruptions(last, last.stacks[0], above, titles, stacker)
+        else:
+            rows = above[heading.rows.start : heading.rows.stop] if heading else []
+            titles += above[: heading.rows.start] if heading else above
+            key = (heading.cells, heading.units) if heading else len(tables)
+            last = tables.setdefault(key, _Table(heading, rows))
+            for row in above[heading.rows.stop :] if heading else ():
+                if _is_spoilt_data(row, stack):
+                    _add_interruptions(last, stack, [row], titles, stacker)
+                else:
+                    titles.append(row)
+        last.add(stack)
+    return list(tables.values()), titles + stacker.below
+
+
+def _is_no_data(single: Stack, following: Stack) -> bool:
+    """A row with words where the next rows have values is a heading or a title, though it holds a number."""
+    kinds = [*single.kinds, *[cells.EMPTY] * len(following.kinds)]
+    if len(set(single.first_rows[0])) == 1 < len(single.kinds) and cells.NUMBER not in kinds:
+        return cells.NUMBER in following.kinds  # the same date above each column
+    words = [column for column in following.value_columns if kinds[column] == cells.TEXT]
+    return 2 * len(words) > len(following.value_columns) or bool(words and not (single.above and following.above))
+
+
+def _is_spoilt_data(row: Row, stack: Stack) -> bool:
+    """Of a row between the heading and the first whole row: some cell is of the kind that its column holds."""
+    alike = [ours for cell, ours in zip(row, stack.kinds, strict=False) if ours and cells.kind(cell) == ours]
+    return len(row) == len(stack.kinds) and bool(alike)
+
+
+def _add_interruptions(table: _Table, like: Stack, rows: list[Row], titles: list[Row], stacker: Stacker) -> None:
+    """A line of words among the data, as wide as the data, stands where a sample was: it must leave a hole."""
+    holes = Stack([], stacker.marks)
+    holes.kinds = list(like.kinds)
+    for row in rows:
+        if len(row) == len(holes.kinds) and row not in table.heading_rows and not str(row[0]).startswith("#"):
+            holes.add(row, [cells.kind(cell) for cell in row])
+        elif row not in table.heading_rows:
+            titles.append(row)
+    if holes.count:
+        table.add(holes)
+
+
+def _joined(pieces: list[Any]) -> tuple[Array, int] | None:
+    """The numbers, and how many were an instrument's mark for an overload. None if some of the pieces are text."""
+    if not all(isinstance(piece, int | np.ndarray) for piece in pieces):
+        return None
+    values = np.concatenate([np.full(piece, np.nan) if isinstance(piece, int) else piece for piece in pieces])
+    if np.einsum("i,i", values, values) < OVERLOAD[0] ** 2:  # one quick pass clears a column of ordinary numbers
+        return values, 0
+    overloaded = (np.abs(values) >= OVERLOAD[0]) & (np.abs(values) <= OVERLOAD[1])
+    values[overloaded | np.isinf(values)] = np.nan
+    return values, int(overloaded.sum())
+
+
+def _fill_from_text(column: Column, pieces: list[Any], mark: str | None, recording: Recording) -> int:
+    """Returns how many cells of a column of numbers were text. `recording` has the columns to its left."""
+    text = pc.utf8_trim_whitespace(pa.chunked_array([_as_text(piece) for piece in pieces], pa.string()))
+    sample = [
+        cell for cell in text.take(np.linspace(0, len(text) - 1, min(len(text), 200)).astype(int)).to_pylist() if cell
+    ]
+    if 2 * sum(map(cells.is_moment, sample)) > len(sample):
+        dated = any(each.unit == CLOCK_UNIT and not np.nansum(each.values % moments.DAY) for each in recording.columns)
+        if (hours := moments.begin_with_hours(text, f"{column.heading} {column.unit}", dated=dated)) is not None:
+            column.values, column.unit = moments.seconds(text, hours_first=hours), CLOCK_UNIT
+        else:
+            column.values, column.text = np.full(len(text), np.nan), text.to_pylist()
+            recording.warnings.append(
+                f'"{sample[0]}" in {column.name or "the time"} may be hours or minutes; '
+                "write (hh:mm) or (mm:ss) in its heading, or give --rate"
+            )
+        return 0
+    words: list[str] = text.to_pylist()
+    if 2 * sum(cells.kind(cell) != cells.TEXT for cell in sample) <= len(sample):
+        column.values, column.text = np.full(len(words), np.nan), words
+        return 0
+    column.values = np.array([value_of(cell, column, mark) for cell in words])
+    return sum(
+        cells.kind(words[row]) not in (cells.EMPTY, cells.MISSING) for row in np.flatnonzero(np.isnan(column.values))
+    )
+
+
+def _as_text(piece: Any) -> Any:
+    if isinstance(piece, int):
+        return pa.repeat("", piece)
+    if isinstance(piece, np.ndarray):  # in a form that no decimal mark can make ambiguous
+        return pa.array(["" if math.isnan(value) else f"{value:.17e}" for value in piece])
+    return piece
+
+
+def _as_titles(table: _Table) -> list[Row]:
+    rows = [row for stack in table.stacks[:MAX_METADATA] for row in stack.first_rows]
+    if not table.heading or table.stacks[0].is_title or UNITS_LABEL.fullmatch(table.heading.cells[0]):
+        return table.heading_rows + rows
+    return [
+        [name, "; ".join(str(row[place]) for row in rows[:10] if place < len(row)) + ("; …" * (table.count > 10)), unit]
+        for place, (name, unit, _) in enumerate(names_and_units(table.heading, len(table.heading.cells)))
+        if name
+    ]
+
+
+def _add_metadata(metadata: dict[str, str], row: Row) -> None:
+    if len(metadata) >= MAX_METADATA:
+        return
+    words = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in row if cell != ""]
+    line = "\t".join(words)[:2000].lstrip("#%/; \t")
+    parts = re.split(r"\s*(?:[:=]\s*\t|(?<!\d)[:=]|\t)\s*", line, maxsplit=1)
+    key, value = parts if len(parts) == 2 and parts[0] else ("title", line)
+    value = value.replace("\t", " ").strip()
+    if value and metadata.get(key) != value:
+        metadata[key if key not in metadata else f"{key} ({len(metadata) + 1})"] = value

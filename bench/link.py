@@ -1,0 +1,151 @@
+"""A link is bytes in and out with a deadline. Serial, VISA and in-memory links are interchangeable."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Coroutine
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from bench.clock import SECOND_LOOK, now, overslept
+from bench.errors import InstrumentError, NoReply
+
+MAX_BUFFERED_BYTES = 32_000_000
+
+stopping: ContextVar[bool] = ContextVar("stopping", default=False)
+"""True in the tasks that stop the rig. Their exchanges go to the head of the queue."""
+
+T = TypeVar("T")
+
+
+class Link:
+    """A transport implements `open`, `write` and `close`, and calls `received` and `lost`."""
+
+    def __init__(self, address: str, baud: int = 9600, frame: str = "8N1") -> None:
+        self.address, self.baud, self.frame = address, baud, frame
+        self.in_step = True
+        """False from an unfinished exchange until the next finished one: a late reply may be under way."""
+        self.failure: str | None = None
+        self._buffer = bytearray()
+        self._readers: list[asyncio.Future[None]] = []
+        self._queue: deque[asyncio.Future[None]] = deque()
+        self._exchange: asyncio.Task[Any] | None = None
+        self._busy = False
+
+    async def open(self) -> None:
+        """Raises OSError if the port cannot be opened."""
+        raise NotImplementedError
+
+    async def write(self, data: bytes) -> None:
+        raise NotImplementedError
+
+    async def close(self) -> None:
+        raise NotImplementedError
+
+    def received(self, data: bytes) -> None:
+        if len(self._buffer) > MAX_BUFFERED_BYTES:
+            self.lost("more data arrived than could be read")
+            return
+        self._buffer += data
+        self._wake_readers()
+
+    def lost(self, why: str) -> None:
+        self.failure = self.failure or f"the link to {self.address} was lost ({why})"
+        self._wake_readers()
+
+    def require_open(self) -> None:
+        if self.failure:
+            raise InstrumentError(self.failure)
+
+    async def read(self, timeout: float) -> bytes:
+        """Whatever has arrived, at least one byte."""
+        deadline = now() + timeout
+        while not self._buffer:
+            await self._await_data(deadline, timeout)
+        return self._take(len(self._buffer))
+
+    async def read_until(self, end: bytes, timeout: float) -> bytes:
+        """The bytes up to and including `end`."""
+        deadline = now() + timeout
+        while (found := self._buffer.find(end)) < 0:
+            await self._await_data(deadline, timeout)
+        return self._take(found + len(end))
+
+    async def read_exactly(self, count: int, timeout: float) -> bytes:
+        deadline = now() + timeout
+        while len(self._buffer) < count:
+            await self._await_data(deadline, timeout)
+        return self._take(count)
+
+    async def drain(self, quiet: float, timeout: float = 3.0) -> None:
+        """Throw input away until the line has been silent for `quiet` seconds."""
+        deadline = now() + timeout
+        while now() < deadline:
+            try:
+                await self.read(quiet)
+            except NoReply:
+                return
+        raise InstrumentError("keeps sending after being told to stop; check the driver and the baud rate")
+
+    async def exchange(self, dialogue: Callable[[], Coroutine[Any, Any, T]]) -> T:
+        """Run one request and its reply alone on the line.
+
+        Once begun it runs to its end even if the caller is cancelled, so no reply is left for the next
+        caller to find. One that has not begun is dropped, so no stale command follows a stop.
+        """
+        await self._take_turn()
+        self._exchange = asyncio.create_task(dialogue())
+        self._exchange.add_done_callback(self._exchanged)
+        result: T = await asyncio.shield(self._exchange)
+        return result
+
+    async def _take_turn(self) -> None:
+        if not self._busy:
+            self._busy = True
+            return
+        turn = asyncio.get_running_loop().create_future()
+        self._queue.insert(0 if stopping.get() else len(self._queue), turn)
+        try:
+            await turn
+        except asyncio.CancelledError:
+            if not turn.cancelled():
+                self._pass_turn()
+            raise
+
+    def _exchanged(self, task: asyncio.Task[Any]) -> None:
+        self.in_step = not task.cancelled() and task.exception() is None
+        self._pass_turn()
+
+    def _pass_turn(self) -> None:
+        while self._queue:
+            if not (turn := self._queue.popleft()).done():
+                turn.set_result(None)
+                return
+        self._busy = False
+
+    async def _await_data(self, deadline: float, timeout: float) -> None:
+        self.require_open()
+        if now() >= deadline - 1e-6:
+            raise NoReply(f"no answer within {timeout:.2g} s")
+        await self.listen(deadline)
+        if not self._buffer and overslept(deadline):
+            await self.listen(now() + SECOND_LOOK)
+
+    async def listen(self, deadline: float) -> None:
+        """Return once data may have arrived. A transport that must be asked for data overrides this."""
+        loop = asyncio.get_running_loop()
+        self._readers.append(arrival := loop.create_future())
+        timer = loop.call_at(deadline, self._wake_readers)
+        try:
+            await arrival
+        finally:
+            timer.cancel()
+
+    def _wake_readers(self) -> None:
+        while self._readers:
+            if not (reader := self._readers.pop()).done():
+                reader.set_result(None)
+
+    def _take(self, count: int) -> bytes:
+        data = bytes(self._buffer[:count])
+        del self._buffer[:count]
+        return data

@@ -1,0 +1,52 @@
+"""The report of a run, made from its folder alone."""
+
+from collections import Counter, deque
+from pathlib import Path
+from typing import Any
+
+from bench import words
+from bench.engine.live import ROUTINE_EVENTS
+from bench.report.page import render
+from bench.store.folder import REPORT, StoredRun
+from bench.store.overview import channel_plots
+from bench.store.sealing import store_report
+from bench.store.verify import verify
+
+MAX_EVENTS = 1000
+MAX_CHANNEL_PLOTS = 32
+
+
+def write_report(run: StoredRun) -> Path:
+    manifest = run.manifest
+    events, counts = _events(run)
+    page = render(
+        "run.html",
+        run=manifest,
+        title=" · ".join(filter(None, [manifest["protocol"], words.specimen(manifest)])),
+        folder=run.path.resolve().name,
+        damaged=verify(run.path).damaged,
+        **{key: manifest[key] for key in ("simulated", "method", "results", "tables", "remarks")},
+        plots=run.plots(),
+        channel_plots=channel_plots(run)[:MAX_CHANNEL_PLOTS],
+        events=events,
+        counts=counts,
+    )
+    store_report(run.path, page)
+    return run.path / REPORT
+
+
+def _events(run: StoredRun) -> tuple[list[dict[str, Any]], Counter[str]]:
+    """The start and the end of the log, and how many events there are of each kind."""
+    first: list[dict[str, Any]] = []
+    last: deque[dict[str, Any]] = deque(maxlen=MAX_EVENTS // 2)
+    counts: Counter[str] = Counter()
+    shown = 0
+    for event in run.events():
+        counts[event["kind"]] += 1
+        if event["kind"] not in ROUTINE_EVENTS | {"traceback"}:
+            shown += 1
+            (first if shown <= MAX_EVENTS // 2 else last).append(event)
+    if shown > MAX_EVENTS:
+        text = f"{shown - MAX_EVENTS} further events are in events.jsonl"
+        first.append({"time": first[-1]["time"], "kind": "…", "text": text})
+    return [*first, *last], counts

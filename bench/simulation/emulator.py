@@ -1,0 +1,118 @@
+"""The instrument's end of a link, and what can go wrong with the cable."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import AsyncIterator, Callable
+from typing import Literal
+
+import numpy as np
+
+from bench.blocks import Array
+from bench.clock import now
+from bench.simulation.plant import Signal
+
+LATE_BY = 1.3
+"""Seconds by which `late-reply` holds the line: longer than a driver waits by default."""
+
+
+class Emulator:
+    """A subclass implements `receive`, answers with `send`, and reads its sensors with `read`."""
+
+    transport: Literal["pty", "socket", "visa", "library"] = "pty"
+    """How `sim serve` offers it. A `library` emulator is its driver's `stand_in`, and overrides `served`."""
+
+    def __init__(self, **inputs: Signal) -> None:
+        self.inputs = inputs
+        """What is wired to each input port."""
+        self.overloaded = self.silent = self.unplugged = False
+        self.congested = False
+        """The other end has not read for so long that the line's buffers are full."""
+        self.changing: Callable[[], None] = lambda: None
+        """Call this just before an output changes, so that the plants catch up with the old value."""
+        self.line: Callable[[bytes], None] = lambda data: None
+        self.cut: Callable[[], None] = lambda: None
+        self._garbage: np.random.Generator | None = None
+        self._late = False
+        self._held: bytearray | None = None
+
+    def receive(self, data: bytes) -> None:
+        """Bytes from the driver, split anywhere."""
+
+    def energised(self, port: str) -> bool:
+        """Whether the instrument is being told to drive this output."""
+        return False
+
+    def read(self, port: str, times: Array | None = None) -> Array:
+        """An input at the given times, or now. One with nothing wired to it reads zero."""
+        times = np.array([now()]) if times is None else times
+        return self.inputs[port](times) if port in self.inputs else np.zeros(len(times))
+
+    def send(self, data: bytes) -> None:
+        if self.silent or self.unplugged:
+            return
+        if random := self._garbage:
+            self._garbage, at = None, int(random.integers(len(data)))
+            data = data[:at] + random.bytes(int(random.integers(3, 20)) * 2 + 1) + data[at:]
+        if self._late:
+            self._late, self._held = False, bytearray()
+            asyncio.get_running_loop().call_later(LATE_BY, self._release)
+        if self._held is None:
+            self.line(data)
+        else:
+            self._held += data
+
+    def inject(self, fault: str, random: np.random.Generator) -> None:
+        """`unplug`, `silence`, `garbage`, `late-reply` or `overload`, from now on."""
+        self.silent |= fault == "silence"
+        self.overloaded |= fault == "overload"
+        self._late |= fault == "late-reply" and self._held is None
+        if fault == "garbage":
+            self._garbage = random
+        if fault == "unplug":
+            self.unplugged = True
+            self.cut()
+
+    @contextlib.asynccontextmanager
+    async def served(self) -> AsyncIterator[str]:
+        """For a `library` emulator: offer it to other processes, and yield the address."""
+        raise NotImplementedError
+        yield
+
+    def _release(self) -> None:
+        held, self._held = self._held, None
+        self.send(bytes(held or b""))
+
+
+class SampleClock:
+    """An instrument's own sampling clock. It hands the times of the new samples to `emit`, a packet at a time."""
+
+    def __init__(self, emit: Callable[[Array], None], drift: float = 0.0) -> None:
+        self._emit, self._drift = emit, drift
+        self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._timer is not None
+
+    def start(self, rate: float, packet: float) -> None:
+        """`packet` is in seconds, and is rounded to whole samples."""
+        self.stop()
+        self._step, self._start, self._sent = 1 / (rate * (1 + self._drift)), now(), 0
+        self._packet = max(round(packet * rate), 1)
+        self._schedule()
+
+    def stop(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = None
+
+    def _schedule(self) -> None:
+        due = self._start + (self._sent + self._packet) * self._step
+        self._timer = asyncio.get_running_loop().call_at(due, self._tick)
+
+    def _tick(self) -> None:
+        first = self._sent
+        self._sent = max(math.floor((now() - self._start) / self._step), first + self._packet)
+        self._schedule()
+        self._emit(self._start + np.arange(first, self._sent) * self._step)

@@ -1,0 +1,106 @@
+"""A simulated rig, and the in-memory links that join it to the drivers."""
+
+import asyncio
+import tomllib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bench import plugins
+from bench.clock import ticks
+from bench.errors import InputError
+from bench.link import Link
+from bench.plan import Plan
+from bench.settings import validate
+from bench.simulation.emulator import Emulator
+from bench.simulation.faults import Fault
+from bench.simulation.plant import constant
+from bench.simulation.rig import Rig
+from bench.wiring import Bench
+
+if TYPE_CHECKING:
+    from bench.engine.prompts import Prompt
+
+
+class MemoryLink(Link):
+    def __init__(self, address: str, emulator: Emulator) -> None:
+        super().__init__(address)
+        self._emulator = emulator
+
+    async def open(self) -> None:
+        if self._emulator.unplugged:
+            raise OSError("the device is unplugged")
+        self._emulator.line = self.received
+        self._emulator.cut = lambda: self.lost("unplugged")
+
+    async def write(self, data: bytes) -> None:
+        await asyncio.sleep(0.0005)  # or a loop of commands would never let virtual time pass
+        self.require_open()
+        self._emulator.receive(data)
+
+    async def close(self) -> None:
+        self._emulator.line = lambda data: None
+
+
+class Simulation:
+    def __init__(self, rig: str, parameters: Mapping[str, Any], seed: int, leg: int = 0) -> None:
+        """`leg` counts resumes, so that the noise does not repeat itself after one."""
+        kind = plugins.load("rigs", rig)
+        self._name, self.seed = rig, seed
+        self._parameters = validate(kind.parameters_model, parameters, "--sim-set", bare=True)
+        self._fault_random = np.random.default_rng([seed, 2, leg])
+        self.rig: Rig[Any] = kind(self._parameters, np.random.default_rng([seed, 1, leg]))
+        self.bench = Bench(tomllib.loads(self.rig.bench), f"the bench of the simulated {rig} rig")
+        for emulator in self.rig.instruments.values():
+            emulator.changing = self.catch_up
+
+    @classmethod
+    def of(cls, plan: Plan, parameters: Mapping[str, Any], seed: int) -> "Simulation":
+        if plan.protocol.rig is None:
+            raise InputError(f"{plan.name} has no simulated rig; run it with --bench FILE")
+        return cls(plan.protocol.rig, parameters, seed)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"rig": self._name, "parameters": self._parameters.model_dump(mode="json", exclude_none=True)}
+
+    def afresh(self, seed: int) -> "Simulation":
+        """The same rig with a new specimen."""
+        return Simulation(self._name, self.to_json()["parameters"], seed)
+
+    def emulator(self, instrument: str) -> Emulator:
+        return self.rig.instruments[instrument]
+
+    def link(self, instrument: str) -> Link:
+        return MemoryLink(self.bench.file.instruments[instrument].address, self.emulator(instrument))
+
+    def catch_up(self) -> None:
+        for plant in self.rig.plants:
+            plant.catch_up()
+
+    async def run(self, period: float = 2.0) -> None:
+        """Keeps the plants moving when no instrument looks at them."""
+        async for time in ticks(period):
+            for plant in self.rig.plants:
+                if plant.reached < time - period / 2:
+                    plant.catch_up()
+
+    async def operate(self, prompt: "Prompt") -> float | None:
+        self.catch_up()
+        reading = self.rig.operate(prompt)
+        await asyncio.sleep(0.5)
+        return None if reading is None else float(reading)
+
+    def energised(self) -> list[str]:
+        actuators = self.bench.actuators.items()
+        return [name for name, each in actuators if self.emulator(each.instrument).energised(each.port)]
+
+    def inject(self, fault: Fault) -> None:
+        self.catch_up()
+        stop = self.bench.file.emergency_stop
+        level = float(fault.name == "estop" and stop is not None and stop.stop_when == "high")
+        for source in fault.sources:
+            instrument, _, port = source.partition(".")
+            self.emulator(instrument).inputs[port] = constant(level)
+        if fault.instrument and not fault.sources:
+            self.emulator(fault.instrument).inject(fault.name, self._fault_random)

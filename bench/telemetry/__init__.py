@@ -1,0 +1,1 @@
+"""Runs, published over MQTT and watched from elsewhere."""
