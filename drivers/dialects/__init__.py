@@ -1,0 +1,1 @@
+"""Wire protocols that several instruments share."""

@@ -1,0 +1,1 @@
+"""Real transports. Their libraries block, so each works on threads of its own."""

@@ -1,0 +1,172 @@
+import math
+import re
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from bench import Batch, Driver, DriverOptions, Hertz, InstrumentError, NoReply, Output, Settings, now
+from bench.units import parse_quantity
+from drivers.dialects.scpi import OVERLOAD
+
+Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
+_VALUE = re.compile(r"\{value(?::(\.\d{1,2}[feEg]))?\}")
+_ANSWER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?([A-Za-z%]*)")
+
+
+class _Commands(Settings):
+    @field_validator("set", "safe", "setup", mode="before", check_fields=False)
+    @classmethod
+    def _one_or_several(cls, commands: object) -> object:
+        return [commands] if isinstance(commands, str) else commands  # their commas and semicolons are their own
+
+
+class Query(Settings):
+    query: Command
+    """Must be answered by one number."""
+    unit: str = ""
+
+
+class Control(_Commands):
+    set: list[Command] = Field(min_length=1)
+    """With {value}, or {value:.3f}, where the set-point goes."""
+    safe: list[Command] = Field(min_length=1)
+    """Sent in place of `set` for the actuator's safe value."""
+    unit: str = ""
+    safe_query: Command | None = None
+    """Reads the safe state back..."""
+    safe_answer: str = "0"
+    """...by this answer."""
+
+    @model_validator(mode="after")
+    def _placeholders(self) -> "Control":
+        if any("{" in _VALUE.sub("", command) for command in self.set) or any("{" in command for command in self.safe):
+            raise ValueError("only set takes a placeholder, written {value} or like {value:.3f}")
+        if any("?" in command for command in self.set + self.safe):
+            raise ValueError("set and safe take commands, not queries")
+        if self.unit and not self.takes_a_value:
+            raise ValueError(f"set needs {{value}} where the set-point in {self.unit} goes; a switch has no unit")
+        return self
+
+    @property
+    def takes_a_value(self) -> bool:
+        return any(map(_VALUE.search, self.set))
+
+
+class Options(DriverOptions, _Commands):
+    rate: Hertz = Field(5.0, gt=0, le=1000)
+    """Readings a second."""
+    inputs: dict[str, Query] = {}
+    """By port: query and unit."""
+    outputs: dict[str, Control] = {}
+    """By port: set, safe and unit, and perhaps safe_query and safe_answer."""
+    setup: list[Command] = []
+    """Sent before a run, once the outputs are safe. They must move nothing."""
+    identity: str = ""
+    """Text that the answer to *IDN? must contain."""
+    check_errors: bool = True
+    """Ask SYST:ERR? after each command. Turn it off for an instrument with no error queue."""
+    line_end: Literal["\n", "\r\n", "\r"] = "\n"
+    """Ends each command."""
+
+
+class DeclaredScpi(Driver[Options]):
+    """Any SCPI instrument, with its queries and commands in the bench file."""
+
+    options_model = Options
+    _identity = ""
+    _owed = False  # a reply may still be on its way
+
+    def __init__(self, options: Options, reads: Sequence[str] = (), drives: Sequence[str] = ()) -> None:
+        super().__init__(options, reads, drives)
+        self.inputs = {port: each.unit or None for port, each in options.inputs.items()}
+        self.outputs = {
+            port: Output(each.unit, -math.inf, math.inf) if each.takes_a_value else Output()
+            for port, each in options.outputs.items()
+        }
+
+    async def identify(self) -> str:
+        self._identity = await self.link.exchange(lambda: self._answer("*IDN?"))
+        if self.options.identity not in self._identity:
+            raise InstrumentError(f'it calls itself "{self._identity}"')
+        if self.options.check_errors:
+            await self.link.write(f"*CLS{self.options.line_end}".encode())
+        return self._identity
+
+    async def start(self) -> None:
+        await self._send(self.options.setup)
+
+    async def poll(self) -> Batch:
+        if not self.reads:
+            await self.link.exchange(self._get_in_step)
+        readings = {port: await self._number(self.options.inputs[port]) for port in self.reads}
+        return Batch.of(readings, fault="overload")
+
+    async def write(self, port: str, value: float) -> None:
+        control = self.options.outputs[port]
+        if math.isclose(value, self.safe[port], abs_tol=1e-12):
+            await self._send(control.safe)
+            return
+        for command in control.set:  # one at a time: an output must not come on after its level was refused
+            await self._send([_VALUE.sub(lambda place: format(value, place[1] or ".9g"), command)])
+
+    async def holds(self, port: str, value: float) -> bool | None:
+        control = self.options.outputs[port]
+        if not (query := control.safe_query):
+            return None
+        answer = await self.link.exchange(lambda: self._ask(query))
+        try:
+            return float(answer) == float(control.safe_answer)
+        except ValueError:
+            return answer.casefold() == control.safe_answer.casefold()
+
+    async def _send(self, commands: Sequence[str]) -> None:
+        async def dialogue() -> str:
+            for command in commands:
+                await self.link.write(f"{command}{self.options.line_end}".encode())
+            return await self._ask("SYST:ERR?") if self.options.check_errors else "0"
+
+        self._owed |= not self.link.in_step
+        error = await self.link.exchange(dialogue) if commands else "0"
+        if not re.match(r'[+-]?0+\b|"?No error', error, re.I):
+            raise InstrumentError(f'refused "{"; ".join(commands)}": {error}')
+
+    async def _number(self, asked: Query) -> float:
+        try:
+            answer = await self.link.exchange(lambda: self._ask(asked.query))
+        except NoReply:
+            raise NoReply(f'"{asked.query}" got no answer') from None
+        try:
+            if not (parts := _ANSWER.fullmatch(answer)):
+                raise ValueError(answer)
+            value = parse_quantity(answer, asked.unit) if parts[2] else float(parts[1])
+        except ValueError:
+            self._owed = True
+            raise NoReply(f'"{asked.query}" was answered with {answer[:40]!r}') from None
+        return value if abs(value) < OVERLOAD else math.nan
+
+    async def _ask(self, query: str) -> str:
+        if self._owed or not self.link.in_step:
+            await self._get_in_step()
+        self._owed = True
+        await self.link.write(f"{query}{self.options.line_end}".encode())
+        while self._is_identity(answer := await self._line(self.options.timeout)):  # a late one
+            pass
+        self._owed = False
+        return answer
+
+    async def _get_in_step(self) -> None:
+        """Whatever is late comes before the answer to *IDN?."""
+        deadline, answer = now() + self.options.timeout, await self._answer("*IDN?")
+        while not self._is_identity(answer):
+            answer = await self._line(deadline - now())
+
+    def _is_identity(self, answer: str) -> bool:
+        return answer == self._identity if self._identity else answer.count(",") > 2
+
+    async def _answer(self, query: str) -> str:
+        await self.link.write(f"{query}{self.options.line_end}".encode())
+        return await self._line(self.options.timeout)
+
+    async def _line(self, timeout: float) -> str:
+        return (await self.link.read_until(self.options.line_end[-1].encode(), timeout)).decode("latin-1").strip()
