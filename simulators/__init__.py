@@ -1,0 +1,1 @@
+"""Simulated rigs: physics behind emulators that speak the instruments' real bytes."""

@@ -1,0 +1,1 @@
+"""Physics, with noise, lag, saturation and failure."""

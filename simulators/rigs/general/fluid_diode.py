@@ -1,0 +1,47 @@
+import numpy as np
+
+from bench import Prompt, Rig
+from simulators.instruments.ms300 import Ms300
+from simulators.plants.diode import Diode, DiodeLoop
+from simulators.rigs.general.cabinet import DRIVE, SUPPLY, Solenoid, bench_file, daq, scaled, solenoid
+
+WIRING = """
+[channels.tank]            # the load cell under the tank; its tare does not matter
+source = "daq.a0"
+unit = "kg"
+scale = 2.0
+trip_above = "8 kg"        # overfill
+
+[channels.pressure]        # before the diode
+source = "daq.a1"
+unit = "bar"
+scale = 1.0
+trip_above = "3.5 bar"
+
+[actuators.pump]
+source = "drive.frequency"
+unit = "%"
+scale = 2.0                # 100 % is 50 Hz
+min = "0 %"
+max = "100 %"
+safe = "0 %"
+"""
+DRAIN = solenoid("drain_shut", "a normally open valve, so that a stop empties the tank")
+
+
+class DiodeRig(Rig[Diode]):
+    """A pump, a fluid diode and a tank on a load cell."""
+
+    parameters_model = Diode
+    bench = bench_file("Flow bench", "50 Hz", DRIVE, SUPPLY, WIRING, DRAIN)
+    demo_speed = 8.0
+
+    def __init__(self, parameters: Diode, random: np.random.Generator) -> None:
+        super().__init__(parameters, random)
+        drive, supply = Ms300(), Solenoid()
+        self._loop = loop = DiodeLoop(parameters, scaled(drive.frequency, 1 / 50), supply.pull, random)
+        sensors = daq(a0=loop.signal("tank", gain=1 / 2, noise=0.002), a1=loop.signal("pressure", noise=0.005))
+        self.plants, self.instruments = [loop], {"daq": sensors, "drive": drive, "supply": supply}
+
+    def operate(self, prompt: Prompt) -> None:
+        self._loop.reversed = prompt.details.get("direction") == "reverse"

@@ -1,0 +1,34 @@
+from collections.abc import Mapping
+
+import numpy as np
+
+from bench import Rig
+from simulators.plants.joint import WIRES, Joint, MovingJoint
+from simulators.rigs.general.cabinet import bench_file, daq
+
+WIRE = """
+[channels.wire_{0}]         # the whole length between the two points
+source = "daq.a{1}"
+unit = "mm"
+scale = 100.0
+"""
+
+
+class PoseRig(Rig[Joint]):
+    """An elastic joint that is slowly loaded, with six draw-wire sensors on its moving half."""
+
+    parameters_model = Joint
+    bench = bench_file("Draw-wire frame", "100 Hz", *(WIRE.format(wire, port) for port, wire in enumerate(WIRES)))
+    demo_speed = 1.0
+
+    def __init__(self, parameters: Joint, random: np.random.Generator) -> None:
+        super().__init__(parameters, random)
+        self._joint = joint = MovingJoint(parameters, random)
+        wires = {f"a{port}": joint.signal(wire, gain=1 / 100, noise=0.02) for port, wire in enumerate(WIRES)}
+        self.plants, self.instruments = [joint], {"daq": daq(**wires)}
+
+    def snapshot(self) -> dict[str, float]:
+        return {"elapsed": self._joint.elapsed}
+
+    def restore(self, snapshot: Mapping[str, float]) -> None:
+        self._joint.elapsed = snapshot["elapsed"]

@@ -1,0 +1,42 @@
+import numpy as np
+
+from bench import Array, Rig
+from simulators.instruments.ms300 import Ms300
+from simulators.plants.spindle import Shaft, Spindle
+from simulators.rigs.general.cabinet import DRIVE, bench_file, daq, scaled
+
+WIRING = """
+[channels.probe]           # on the middle band; it reads more as the surface comes nearer
+source = "daq.a0"
+unit = "mm"
+scale = 0.5
+
+[channels.index]           # one pulse for each turn
+source = "daq.d1"
+
+[actuators.spindle]
+source = "drive.frequency"
+unit = "rpm"
+scale = 2.0                # rpm of the shaft for each hertz of the drive
+min = "0 rpm"
+max = "120 rpm"
+safe = "0 rpm"
+"""
+
+
+class RunoutRig(Rig[Shaft]):
+    """A stepped shaft on driven rollers, with a probe on its middle band."""
+
+    parameters_model = Shaft
+    bench = bench_file("Run-out stand", "500 Hz", DRIVE, WIRING)
+    demo_speed = 1.0
+
+    def __init__(self, parameters: Shaft, random: np.random.Generator) -> None:
+        super().__init__(parameters, random)
+        drive = Ms300()
+        spindle = Spindle(scaled(drive.frequency, 2 / 60), random)
+
+        def probe(times: Array) -> Array:
+            return 2 * (random.normal(2.5, 0.0005, len(times)) + parameters.height(spindle.signal("turns")(times)))
+
+        self.plants, self.instruments = [spindle], {"daq": daq(a0=probe, d1=spindle.index), "drive": drive}

@@ -1,0 +1,31 @@
+import numpy as np
+
+from bench import Rig
+from simulators.plants.valve import FilledLine, Line
+from simulators.rigs.general.cabinet import SUPPLY, Solenoid, bench_file, daq, solenoid
+
+WIRING = """
+[channels.pressure]        # after the valve
+source = "daq.a0"
+unit = "bar"
+scale = 2.0
+trip_above = "16 bar"
+
+[channels.valve_signal]    # high while the valve's coil is on, through an optocoupler
+source = "daq.d1"
+"""
+
+
+class StepRig(Rig[Line]):
+    """A solenoid valve that fills a line, and vents it when off."""
+
+    parameters_model = Line
+    bench = bench_file("Valve stand", "2 kHz", SUPPLY, WIRING, solenoid("valve", "fills when on, and vents when off"))
+    demo_speed = 1.0
+
+    def __init__(self, parameters: Line, random: np.random.Generator) -> None:
+        super().__init__(parameters, random)
+        supply = Solenoid()
+        line = FilledLine(parameters, supply.pull, random)
+        sensors = daq(a0=line.signal("pressure", gain=1 / 2, noise=0.002), d1=line.signal("switched"))
+        self.plants, self.instruments = [line], {"daq": sensors, "supply": supply}

@@ -1,0 +1,85 @@
+from collections.abc import Mapping
+
+import numpy as np
+
+from bench import Rig, Settings, constant
+from simulators.instruments.di4108 import Di4108
+from simulators.instruments.nidaq import NiDaq
+from simulators.plants.shaker import Fixture, Shaker, ShakerTable, Specimen
+
+BENCH = """\
+name = "Shaker"
+
+[instruments.daq]          # plays the drive and samples the accelerometers on one clock
+driver = "nidaq"           # or "soundcard", with ports in1, in2, ... and out1, and a scale in g per volt
+address = "Dev1"
+rate = "10240 Hz"
+iepe = { ai0 = "50 mV/g", ai1 = "50 mV/g", ai2 = "5 mV/g" }
+
+[instruments.panel]
+driver = "di4108"
+address = "/dev/ttyACM0"
+rate = "100 Hz"
+
+[channels.control]         # on the fixture, beside the specimen
+source = "daq.ai0"
+unit = "g"
+# sensor = "352C33 no. 1187"
+# calibration_due = 2030-03-01
+trip_above = "95 g"        # a trip stops the rig
+trip_below = "-95 g"
+
+[channels.control_2]       # optional: random-psd can steer by the average of several
+source = "daq.ai1"
+unit = "g"
+
+[channels.response]        # on the specimen; only resonance-dwell and notching cannot do without it
+source = "daq.ai2"
+unit = "g"
+
+[actuators.drive]
+source = "daq.ao0"
+unit = "V"                 # peak, into the amplifier
+min = "-10 V"
+max = "10 V"
+safe = "0 V"
+ramp = "0.2 s"             # a stop fades the waveform out over this time
+
+[emergency_stop]           # wired so that a cut cable also stops; wire it to the amplifier's interlock too
+source = "panel.d0"
+stop_when = "low"
+"""
+
+
+class Parameters(Settings):
+    shaker: Shaker = Shaker()
+    fixture: Fixture = Fixture()
+    specimen: Specimen = Specimen()
+
+
+class ShakerRig(Rig[Parameters]):
+    """An electrodynamic shaker with a resonant fixture, and a specimen that fatigues."""
+
+    parameters_model = Parameters
+    bench = BENCH
+    demo_speed = 4.0
+
+    def __init__(self, parameters: Parameters, random: np.random.Generator) -> None:
+        super().__init__(parameters, random)
+        self.table = table = ShakerTable(parameters.shaker, parameters.fixture, parameters.specimen, random)
+        noise = parameters.shaker.noise
+        self.instruments = {
+            "daq": NiDaq(
+                table.drive,
+                ai0=table.sensor("control", 0.05, noise),
+                ai1=table.sensor("control_2", 0.05, noise),
+                ai2=table.sensor("response", 0.005, 3 * noise),
+            ),
+            "panel": Di4108(d0=constant(1.0)),
+        }
+
+    def snapshot(self) -> dict[str, float]:
+        return {"damage": self.table.damage}
+
+    def restore(self, snapshot: Mapping[str, float]) -> None:
+        self.table.damage = snapshot["damage"]

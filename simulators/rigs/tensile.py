@@ -1,0 +1,95 @@
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bench import Prompt, Rig, Settings, constant
+from simulators.instruments.gsv8 import Gsv8
+from simulators.instruments.ms300 import Ms300
+from simulators.instruments.waveshare import WaveshareAnalog
+from simulators.plants.tensile_frame import Metal, TensileFrame
+
+BENCH = """\
+name = "Tensile frame"
+
+[instruments.amplifier]
+driver = "gsv8"
+address = "/dev/ttyUSB0"   # a port such as COM3, a pyserial URL or a VISA resource
+rate = "50 Hz"
+
+[instruments.drive]
+driver = "ms300"
+address = "/dev/ttyUSB1"
+rate = "2 Hz"
+
+[instruments.inputs]
+driver = "waveshare-analog"
+address = "/dev/ttyUSB2"
+rate = "5 Hz"
+range = "0-20 mA"
+
+[channels.force]
+source = "amplifier.1"
+unit = "N"
+scale = 1.0                # channel = scale * reading + offset; tension is positive
+# sensor = "KD9363s no. 2231"
+# calibration_due = 2030-03-01
+trip_above = "48 kN"       # a trip stops the rig
+trip_below = "-2 kN"
+
+[channels.extension]       # a clip-on extensometer
+source = "amplifier.2"
+unit = "mm"
+scale = 1.0
+
+[actuators.crosshead]
+source = "drive.frequency"
+unit = "mm/min"
+scale = 1.0                # crosshead = scale * drive frequency in Hz; positive pulls
+min = "-60 mm/min"
+max = "60 mm/min"
+safe = "0 mm/min"
+
+[emergency_stop]           # wired so that a cut cable also stops: 10 mA through the closed contact
+source = "inputs.ai1"
+stop_when = "low"
+"""
+
+
+class Parameters(Settings):
+    specimen: Metal = Metal()
+
+
+class TensileRig(Rig[Parameters]):
+    """A screw-driven tensile frame with a load cell and an extensometer."""
+
+    parameters_model = Parameters
+    bench = BENCH
+
+    def __init__(self, parameters: Parameters, random: np.random.Generator) -> None:
+        super().__init__(parameters, random)
+        drive = Ms300()
+        self.frame = frame = TensileFrame(parameters.specimen, drive.frequency, random)
+        inputs = {"1": frame.signal("force", noise=1.5), "2": frame.signal("extension", noise=0.00005)}
+        self.plants = [frame]
+        self.instruments = {
+            "amplifier": Gsv8(50_000.0, 0.06, **inputs),
+            "drive": drive,
+            "inputs": WaveshareAnalog(ai1=constant(10.0)),
+        }
+
+    def operate(self, prompt: Prompt) -> float | None:
+        details = prompt.details
+        if prompt.key == "diameter":
+            diameter = round(float(details["nominal"]) * self.random.uniform(0.996, 1.004), 3)
+            self.frame.fit(math.pi * diameter**2 / 4, float(details["gauge_length"]))
+            return diameter
+        if prompt.key == "fitted":
+            self.frame.fit(float(details["area"]), float(details["gauge_length"]))
+        return float(self.frame.broken) if prompt.key == "broken" else None
+
+    def snapshot(self) -> dict[str, float]:
+        return {"area": self.frame.area, "gauge_length": self.frame.gauge_length, "travel": self.frame.travel}
+
+    def restore(self, snapshot: Mapping[str, float]) -> None:
+        self.frame.fit(**snapshot)
