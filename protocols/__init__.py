@@ -1,0 +1,1 @@
+"""Test procedures and evaluations, one package for each rig."""

@@ -1,0 +1,1 @@
+"""The fatigue rigs: from the first specimen to the S-N curve."""

@@ -1,0 +1,131 @@
+"""The evaluation of S-N series, live or from a table."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from bench import Findings, InputError, Plot, Recording, Series, analyzer
+from bench.analysis import sn as methods
+from protocols.fatigue.specimens import Specimens, TableSettings, read_specimens
+
+RESULTS = {
+    "k": "", "intercept": "", "scatter": "", "k_finite_zone": "", "k_likelihood": "",
+    "tan_alpha": "", "stress_intercept": "", "correlation": "",
+    "endurance_limit": "MPa", "fractures": "", "runouts": "",
+}  # fmt: skip
+TABLES = {
+    "groups": {"group": "", "k": "", "tan_alpha": "", "correlation": "", "scatter": "", "fractures": "", "runouts": ""},
+    "crossings": {"group": "", "other": "", "stress": "MPa", "cycles": "", "extrapolated": ""},
+}
+METHODS = (
+    "k, intercept and scatter: least squares of lg N = intercept − k lg σ over all fractures; scatter is the "
+    "deviation of lg N. k finite zone: the same over the fractures above the highest run-out.",
+    "k likelihood: maximum likelihood with log-normal lives, which counts run-outs as longer lives. "
+    "Endurance limit: maximum likelihood of a probit in lg σ, where half the specimens run out.",
+    "tan alpha, stress intercept and correlation: least squares of lg σ = stress intercept − tan α lg N "
+    "over all fractures.",
+)
+MAX_GROUPS = 12
+
+T = TypeVar("T")
+
+
+class SnSettings(TableSettings):
+    group: str | None = None
+    """The column that tells the groups apart. Several files are one group each."""
+
+
+@analyzer(SnSettings)
+def sn(recordings: Sequence[Recording], settings: SnSettings, findings: Findings) -> None:
+    """The S-N curve of a table of specimens, or of rotating-bending runs.
+
+    k is the slope of lg N on lg σ over all fractures, with a 95 % confidence band for the line. The other
+    slopes name their method. With several groups, the results are those of the first.
+    """
+    specimens = read_specimens(recordings, settings, findings, group=settings.group)
+    if len(specimens.groups()) > MAX_GROUPS:
+        raise InputError(f"{recordings[0].source}: has more than {MAX_GROUPS} groups; check --set group=COLUMN")
+    if problem := evaluate(specimens, findings):
+        raise InputError(f"{recordings[0].source}: {problem}; test more specimens, or check the table")
+
+
+def evaluate(specimens: Specimens, findings: Findings) -> str | None:
+    """Returns why the first group has no slope, if it has none."""
+    groups, unit = specimens.groups(), specimens.unit
+    lines: dict[str, methods.Regression] = {}
+    problems: list[str | None] = []
+    for name, group in (groups or {"": specimens}).items():
+        prefix = f"{name}: " * (len(groups) > 1)
+        try:
+            lines[name] = methods.life_on_stress(*group.fractures())
+            problems.append(None)
+        except ValueError as error:
+            problems.append(f"{prefix}{error}")
+            findings.remark(f"{prefix}No slope was determined: {error}.")
+        figures = _figures(group, lines.get(name), findings if len(problems) == 1 else Findings())
+        for key in RESULTS if len(problems) == 1 else ():
+            findings.result(key, figures.get(key), unit if RESULTS[key] else "")
+        if len(groups) > 1:
+            row = {key: figures.get(key) for key in TABLES["groups"] if key != "group"}
+            findings.row("groups", TABLES["groups"], group=name, **row)
+        if name in lines and lines[name].k <= 0:
+            findings.remark(f"{prefix}Life does not fall as stress rises, so this is no S-N curve: check the data.")
+    for name, other in itertools.combinations(lines, 2):
+        stress, cycles = lines[name].crossing(lines[other]) or (math.nan, math.nan)
+        tested = [groups[each].fractures()[0] for each in (name, other)]
+        inside = all(each.min() <= stress <= each.max() for each in tested)
+        crossing = {"stress": stress, "cycles": float(np.rint(cycles)), "extrapolated": not inside}
+        findings.row("crossings", TABLES["crossings"] | {"stress": unit}, group=name, other=other, **crossing)
+    for text in METHODS if lines else ():
+        findings.remark(text)
+    series = [each for name, group in groups.items() for each in _series(name, group, lines.get(name), len(groups))]
+    findings.plot(Plot("S-N curve", "Cycles", specimens.stress_label, series, log_x=True, log_y=True))
+    return problems[0]
+
+
+def _figures(group: Specimens, line: methods.Regression | None, findings: Findings) -> dict[str, float]:
+    stress, cycles, fractured = group.stress, group.cycles, group.fractured
+    figures: dict[str, float] = {"fractures": int(fractured.sum()), "runouts": int((~fractured).sum())}
+    if line is None:
+        return figures
+
+    def attempt(what: str, method: Callable[..., T], *data: object) -> T | None:
+        try:
+            return method(*data)
+        except ValueError as error:
+            findings.remark(f"No {what}: {error}.")
+            return None
+
+    figures |= {"k": line.k, "intercept": line.intercept, "scatter": line.scatter}
+    attempt("scatter or band", line.band, stress)
+    zone = methods.finite_zone(stress, fractured)
+    if finite := attempt(
+        "k finite zone (above the highest run-out)", methods.life_on_stress, stress[zone], cycles[zone]
+    ):
+        figures["k_finite_zone"] = finite.k
+    if likely := attempt("k likelihood", methods.most_likely_line, stress, cycles, fractured):
+        figures["k_likelihood"] = likely.k
+    if turned := attempt("tan alpha", methods.stress_on_life, *group.fractures()):
+        figures |= {"tan_alpha": turned.tan_alpha, "stress_intercept": turned.intercept}
+        figures["correlation"] = turned.correlation
+    if limit := attempt("endurance limit", methods.most_likely_endurance_limit, stress, fractured):
+        figures["endurance_limit"] = limit
+    return figures
+
+
+def _series(name: str, group: Specimens, line: methods.Regression | None, groups: int) -> list[Series]:
+    prefix, whole = f"{name} " * (groups > 1), ~group.fractured
+    stress, cycles = group.fractures()
+    series = [
+        Series(f"{prefix}fractures", cycles, stress, "points"),
+        Series(f"{prefix}run-outs", group.cycles[whole], group.stress[whole], "arrows"),
+    ]
+    if line:
+        levels = np.geomspace(stress.min(), stress.max(), 30)
+        series.append(Series(f"{prefix}k = {line.k:.3g}", line.cycles(levels), levels, "reference"))
+        if line.count > 2:
+            series += [Series("95 % band", edge, levels, "limit") for edge in line.band(levels)]
+    return series

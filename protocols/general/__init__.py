@@ -1,0 +1,1 @@
+"""Protocols for any bench."""

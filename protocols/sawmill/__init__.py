@@ -1,0 +1,1 @@
+"""The gang saw: set-up, blade checks and cutting trials."""

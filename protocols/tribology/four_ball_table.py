@@ -1,0 +1,100 @@
+"""A load ladder that was run on another four-ball machine, for `hilbench analyze`."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from bench import (
+    Array,
+    Column,
+    Findings,
+    InputError,
+    Newtons,
+    Recording,
+    analyzer,
+    only_recording,
+)
+from bench.analysis import GRAVITY
+from bench.analysis.four_ball import SAME_LOAD, hertz_diameter
+from protocols.columns import choose, named, values_in, whole_rows
+from protocols.tribology.four_ball import ScarSettings, evaluate_ladder
+
+SCAR = r"scar|diam|^(d\d?|wsd)$|пятн|диаметр"
+WELD = r"weld|свар|schwei"
+
+
+class LadderSettings(ScarSettings):
+    load: str | None = None
+    """The column of the loads. Not needed if its name tells."""
+    scar: list[str] = []
+    """The column of the scars, or several to be averaged. Not needed if their names tell."""
+    weld_load: Newtons | None = Field(None, gt=0)
+    """If the table has no row for it."""
+
+
+@analyzer(LadderSettings)
+def four_ball(recordings: Sequence[Recording], settings: LadderSettings, findings: Findings) -> None:
+    """Critical load, weld load and load-wear index from a table of four-ball loads and scars.
+
+    The weld load is the lowest marked "weld" in a column of words, or else the lowest that has no scar and lies
+    above all that have one. Repeats are averaged.
+    The critical load is the last before a scar exceeds the Hertz diameter Dh = 0.0873 P^(1/3) (mm, kgf) by more
+    than the allowance. The load-wear index is the mean of P·Dh/scar over the ten ASTM loads below welding.
+    """
+    recording = only_recording(recordings)
+    load = _loads(choose(recording, settings.load, "load", r"load|^p$|нагрузк|last|kraft"), findings)
+    columns = [choose(recording, name, "scar", SCAR) for name in settings.scar] or named(recording.columns, SCAR)
+    readings = [values_in(column, "mm", findings) for column in columns or [choose(recording, None, "scar", SCAR)]]
+    if any(len(each) != len(load) for each in readings):
+        raise InputError(f"{recording.source}: loads and scars differ in number; is it a table of a load ladder?")
+    counts = np.isfinite(readings).sum(axis=0)
+    scar = np.nansum(readings, axis=0) / np.where(counts, counts, np.nan)
+
+    weld_load = settings.weld_load or _weld_load(recording, load, scar, findings)
+    below = ~(load >= (weld_load or np.inf) * (1 - SAME_LOAD))
+    if not below.any():
+        raise InputError(f"{recording.source}: has no run below the weld load of {weld_load:g} N; check the units")
+    load, scar = whole_rows(recording.source, findings, load[below], scar[below])
+    if (odd := (scar < 0.5 * hertz_diameter(load)) | (scar > 12.7)).any():
+        raise InputError(
+            f"{recording.source}: a scar of {scar[odd][0]:g} mm cannot come from {load[odd][0]:.0f} N; "
+            "check that row, and the units in the heading"
+        )
+    loads, which = np.unique(load, return_inverse=True)
+    scars = np.bincount(which, scar) / np.bincount(which)
+    evaluate_ladder(loads.tolist(), scars.tolist(), weld_load, settings, findings)
+
+
+def _loads(column: Column, findings: Findings) -> Array:
+    if not column.unit:  # N and kgf are both in use, and no guess is safe
+        raise InputError(f"{column.source}: {column.name} has no unit; write {column.name} (N) or {column.name} (kgf)")
+    weights = column.unit.lower() in ("kg", "кг")
+    load = values_in(column, column.unit, findings) * GRAVITY if weights else values_in(column, "N", findings)
+    if (load <= 0).any():
+        raise InputError(f"{column.source}: {column.name} has a load that is not above zero; take that row out")
+    return load
+
+
+def _weld_load(recording: Recording, load: Array, scar: Array, findings: Findings) -> float | None:
+    marked = [
+        each
+        for column in recording.columns
+        for each, cell in zip(load, column.text or (), strict=False)
+        if np.isfinite(each) and _says_welded(column.name, cell)
+    ]
+    if marked:
+        return float(min(marked))
+    unmeasured = load[np.isnan(scar) & (load > np.nanmax(load[np.isfinite(scar)], initial=0))]
+    if len(unmeasured):
+        findings.remark(f"The run at {unmeasured.min():.0f} N has no scar, and was taken as the weld.")
+        return float(unmeasured.min())
+    findings.remark('If the balls did weld, add a row with that load and the word "weld", or --set weld_load=VALUE.')
+    return None
+
+
+def _says_welded(heading: str, cell: str) -> bool:
+    if re.search(WELD, heading, re.IGNORECASE) and cell.strip().lower() in ("yes", "y", "true", "x", "да", "ja"):
+        return True
+    return bool(re.search(WELD, cell, re.IGNORECASE)) and not re.search(r"\b(no|un|не|kein)", cell, re.IGNORECASE)

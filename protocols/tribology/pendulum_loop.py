@@ -1,0 +1,112 @@
+import numpy as np
+from pydantic import Field, model_validator
+
+from bench import Array, Block, Findings, Millimetres, Needs, Newtons, Plot, Run, Seconds, Series, Trip, protocol
+from bench.analysis.pendulum import Loop, loops
+from protocols.tribology.gauging import mount
+from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
+from protocols.tribology.sliding import Slide, Stage
+
+RESULTS = {
+    "friction_coefficient": "", "radius": "mm", "amplitude": "mm", "peak_force_ratio": "",
+    "effective_period": "s", "damping_ratio": "",
+}  # fmt: skip
+CYCLES = {"cycle": "", "amplitude": "mm", "friction": "", "radius": "mm", "damping_ratio": ""}
+FLAT = 0.01
+"""A dish that adds less than this share to the peak force is taken as flat."""
+
+
+class PendulumSettings(MachineSettings):
+    load: Newtons = Field(10_000.0, gt=0)
+    """The weight on the bearing."""
+    amplitude: Millimetres = Field(200.0, gt=0)
+    """The throw of the crank, from the middle of the dish."""
+    period: Seconds = Field(10.0, ge=1)
+    """Of one cycle, which is one turn of the crank."""
+    cycles: int = Field(3, ge=1, le=100)
+    """Whole cycles to evaluate. The crank turns a little further, to be at speed and reach a turning point."""
+
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> "PendulumSettings":
+        if self.period * self.cycles > 3600:
+            raise ValueError("period times cycles must be an hour at most")
+        return self
+
+    @property
+    def pickup(self) -> Pickup:
+        """On its way back the slider passes a place where the dish's slope cancels the friction."""
+        return Pickup(alternating=True, may_rest=self.period / 2)
+
+
+def needs(needs: Needs, settings: PendulumSettings) -> None:
+    declare(needs, settings, settings.pickup, {"load": settings.load}, {"period": 60 / settings.period})
+    needs.sensor("displacement", "mm", min_rate=max(20, 100 / settings.period))
+    needs.results(**RESULTS)
+    needs.table("cycles", **CYCLES)
+    needs.steps("Prepare", "Cycle")
+
+
+@protocol(PendulumSettings, needs, rig="friction-pendulum")
+async def pendulum_loop(run: Run, settings: PendulumSettings) -> None:
+    """Push a friction pendulum bearing to and fro under its weight, and evaluate the force-displacement loop.
+
+    With F = fW·sign(v) + Wx/R, the loop's area 4fWD gives the friction f and its slope the radius R of the dish.
+    The effective period is 2π sqrt(D/(g(f + D/R))), and the damping ratio (2/π) f/(f + D/R). The results are the
+    means of the whole cycles. After a break all cycles are run again.
+    """
+    machine = Machine(run, settings, settings.pickup, "displacement")
+    run.step("Prepare")
+    text = f"Fit the bearing, set the crank to a throw of {settings.amplitude:g} mm, and stand clear."
+    await mount(run, "mounted", text, fresh=True, amplitude=settings.amplitude)
+    pieces: list[Array] = []
+    first_turn: float | None = None
+
+    def collect(slide: Slide, block: Block) -> str | None:
+        nonlocal first_turn
+        first_turn = slide.turns if first_turn is None else first_turn
+        load = block["load"] if "load" in block.names else settings.load
+        pieces.append(np.array([block["displacement"], machine.force(block) / load]))
+        if len(pieces) % (5 + len(pieces) // 20) == 0:
+            run.plot(_loop_plot(*np.hstack(pieces)))
+        run.progress(done := (slide.turns - first_turn) / (settings.cycles + 0.7))
+        return "cycles" if done >= 1 else None
+
+    run.step("Cycle")
+    await machine.slide(Stage("cycling", settings.load, 60 / settings.period, brief=True), collect)
+    displacement, force_ratio = np.hstack(pieces)
+    if (stroke := np.ptp(displacement)) < settings.amplitude:
+        raise Trip(f"displacement moved by {stroke:.3g} mm, not {2 * settings.amplitude:g} mm: check sensor and crank")
+    findings = Findings()
+    try:
+        evaluate_loop(displacement, force_ratio, findings)
+    except ValueError as error:
+        raise Trip(f"the loop cannot be evaluated: {error}") from None
+    run.publish(findings)
+
+
+def evaluate_loop(displacement: Array, force_ratio: Array, findings: Findings) -> None:
+    """Raises ValueError if the samples hold no loop."""
+    cycles = loops(displacement, force_ratio)
+    for number, loop in enumerate(cycles, 1):
+        figures = {"amplitude": loop.amplitude, "friction": loop.friction, "radius": _radius(loop)}
+        findings.row("cycles", CYCLES, cycle=number, **figures, damping_ratio=loop.damping)
+    full = [loop for loop in cycles if loop.amplitude >= 0.9 * max(each.amplitude for each in cycles)]
+    if len(full) < len(cycles):
+        findings.remark("Cycles under 90 % of the largest amplitude are in the table, but not in the results.")
+    mean = Loop(*np.mean([[loop.amplitude, loop.friction, loop.curvature] for loop in full], axis=0))
+    values = (mean.friction, _radius(mean), mean.amplitude, mean.peak_force_ratio, mean.period, mean.damping)
+    for (name, unit), value in zip(RESULTS.items(), values, strict=True):
+        findings.result(name, value, unit)
+    if _radius(mean) is None:
+        findings.remark("The force does not rise along the stroke, so no radius was determined.")
+    findings.plot(_loop_plot(displacement, force_ratio))
+
+
+def _radius(loop: Loop) -> float | None:
+    return 1 / loop.curvature if loop.amplitude * loop.curvature > FLAT * loop.friction else None
+
+
+def _loop_plot(displacement: Array, force_ratio: Array) -> Plot:
+    every = 1 + len(displacement) // 4000
+    measured = Series("measured", displacement[::every], force_ratio[::every])
+    return Plot("Loop", "Displacement (mm)", "Force over weight", [measured])

@@ -1,0 +1,202 @@
+import math
+from statistics import fmean
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from bench import Block, Millimetres, Needs, Newtons, Percent, Plot, Run, Seconds, Series, Unit, protocol
+from bench.analysis.friction import steady_friction
+from bench.analysis.wear import cap_volume, scar_volume, track_volume
+from protocols.tribology.gauging import declare_weighing, mount, once, weigh
+from protocols.tribology.machine import Machine, MachineSettings, Pickup, Watch, declare
+from protocols.tribology.sliding import Slide, Stage, friction_plot
+
+DISTANCE = 200.0
+RISE = 1.05
+Speed = Annotated[float, Unit("m/s"), Field(gt=0)]
+
+
+class PinOnDiscSettings(MachineSettings):
+    load: Newtons = Field(10.0, gt=0)
+    """On the pin."""
+    speed: Speed = 0.1
+    """Of sliding; in reciprocating motion, its mean."""
+    distance: Annotated[float, Unit("m")] | None = Field(None, gt=0)
+    """Sliding ends at this distance, which is 200 m if no duration is given either..."""
+    duration: Seconds | None = Field(None, gt=0)
+    """...or after this time..."""
+    max_friction: float | None = Field(None, gt=0)
+    """...or when the friction coefficient is above this and has risen by 5 %, as when a coating wears through."""
+    motion: Literal["rotating", "reciprocating"] = "rotating"
+    """Rotating, or reciprocating with one stroke there and back in each turn of the spindle."""
+    track_diameter: Millimetres = Field(32.0, gt=0)
+    """In rotating motion."""
+    stroke: Millimetres = Field(10.0, gt=0)
+    """In reciprocating motion, from end to end."""
+    pin: Literal["ball", "flat"] = "ball"
+    """The shape of the pin's end: ball or flat."""
+    pin_diameter: Millimetres = Field(10.0, gt=0)
+    """Of the ball, or of the flat end."""
+    wear_from: Literal["scar", "mass", "depth", "track", "none"] = "scar"
+    """The pin's wear from its scar, its mass or the depth channel; the disc's from its track; or none."""
+    density: Annotated[float, Unit("g/cm^3")] = Field(7.85, gt=0)
+    """Of the pin, for wear from mass."""
+    steady_within: Percent = Field(5.0, gt=0, le=50)
+    """Friction is steady while it stays this close to its final level."""
+    stribeck_speeds: list[Speed] = Field([], max_length=100)
+    """Speeds of a Stribeck sweep, run once the wear has been measured."""
+    stribeck_hold: Seconds = Field(20.0, ge=1)
+    """At each of them."""
+    seizure_friction: float = Field(2.0, gt=0)
+    """A friction coefficient above this, for 20 ms, is a seizure."""
+
+    @model_validator(mode="after")
+    def _measurable(self) -> "PinOnDiscSettings":
+        if self.pin == "flat" and self.wear_from in ("scar", "track"):
+            raise ValueError(f"a flat pin's {self.wear_from} does not grow with wear; set wear_from to mass or depth")
+        if self.max_friction and self.max_friction >= self.seizure_friction:
+            raise ValueError("max_friction must be less than seizure_friction")
+        return self
+
+    @property
+    def pickup(self) -> Pickup:
+        return Pickup(alternating=self.motion == "reciprocating")
+
+    @property
+    def lap(self) -> float:
+        """Metres of sliding in one turn of the spindle."""
+        return (math.pi * self.track_diameter if self.motion == "rotating" else 2 * self.stroke) / 1000
+
+    def rpm(self, speed: float) -> float:
+        return 60 * speed / self.lap
+
+
+def needs(needs: Needs, settings: PinOnDiscSettings) -> None:
+    speeds = {"speed": [settings.speed], "stribeck_speeds": settings.stribeck_speeds}
+    rpms = {name: [settings.rpm(speed) for speed in each] for name, each in speeds.items()}
+    declare(needs, settings, settings.pickup, {"load": settings.load}, rpms)
+    if settings.wear_from == "mass":
+        declare_weighing(needs)
+    elif settings.wear_from == "depth":
+        needs.sensor("depth", "mm")
+    elif settings.wear_from != "none":
+        needs.entry(settings.wear_from, "mm")
+    needs.results(friction_coefficient="", mean_friction="", running_in_time="s", ended_by="")
+    needs.results(sliding_distance="m", sliding_time="s", wear_volume="mm^3", wear_rate="mm^3/(N*m)")
+    needs.steps("Prepare", "Slide", *["Measure the wear"] * (settings.wear_from != "none"))
+    if settings.stribeck_speeds:
+        needs.table("stribeck", speed="m/s", friction="")
+        needs.steps("Stribeck sweep")
+
+
+@protocol(PinOnDiscSettings, needs, rig="pin-on-disc")
+async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
+    """Slide a pin or ball on a disc, and find the steady friction and the specific wear rate.
+
+    The friction coefficient is the mean after running-in, which ends where the curve comes to stay near the
+    median of its second half. In reciprocating motion the magnitude of the force is averaged. The wear rate is
+    V/(F·s), with the measured load and distance. Scar and depth are taken as the pin's wear alone, and the
+    track's width as the disc's alone.
+    """
+    machine = Machine(run, settings, settings.pickup)
+    run.step("Prepare")
+    text = f"Fit a new {settings.pin_diameter:g} mm {settings.pin} pin and a clean disc, for {settings.motion} motion."
+    geometry = {"diameter": settings.pin_diameter, "lap": settings.lap}
+    await mount(run, "mounted", text, fresh=True, pin=settings.pin, motion=settings.motion, **geometry)
+    before = 0.0
+    if settings.wear_from == "mass":
+        before = await weigh(run, "pin", "before")
+        await _refit(run, "refitted after weighing")
+    elif settings.wear_from == "depth":
+        before = await once(run, "depth before", lambda: _depth(run, machine, settings))
+
+    run.step("Slide", pausable=True)
+    distance = settings.distance or (math.inf if settings.duration else DISTANCE)
+    rpm, duration = settings.rpm(settings.speed), settings.duration or math.inf
+    stage = Stage("sliding", settings.load, rpm, duration, distance / settings.lap, may_seize=True)
+    slide = await machine.slide(stage, _friction_limit(settings.max_friction or math.inf))
+    _report_friction(run, settings, slide)
+    slide.require_no_seizure(stage)
+
+    if settings.wear_from != "none":
+        run.step("Measure the wear")
+        volume = await _wear_volume(run, machine, settings, before)
+        run.result("wear_volume", volume)
+        run.result("wear_rate", volume and volume / (slide.load * slide.turns * settings.lap))
+    if settings.stribeck_speeds:
+        await _stribeck(run, machine, settings)
+
+
+def _friction_limit(limit: float) -> Watch:
+    """Looks at about the last second. Running-in may start above the limit, so the friction must also have risen."""
+    recent = 0.0
+
+    def watch(slide: Slide, block: Block) -> str | None:
+        nonlocal recent
+        recent += (slide.friction - recent) * min(block.end - block.start + block.step, 1.0)
+        return "friction" if recent > limit and recent > RISE * min(slide.curve, default=math.inf) else None
+
+    return watch
+
+
+def _report_friction(run: Run, settings: PinOnDiscSettings, slide: Slide) -> None:
+    try:
+        steady = steady_friction(slide.times, slide.curve, settings.steady_within / 100)
+    except ValueError as error:
+        steady = None
+        run.remark(f"No steady friction was determined: {error}. Slide for longer, or widen steady_within.")
+    run.result("friction_coefficient", steady.mean if steady else None)
+    run.result("mean_friction", slide.mean_friction)
+    run.result("running_in_time", steady.start if steady else None)
+    run.result("sliding_distance", slide.turns * settings.lap)
+    run.result("sliding_time", slide.time)
+    run.result("ended_by", slide.ending)
+    if settings.max_friction and min(slide.curve, default=0.0) > settings.max_friction:
+        run.remark("Friction was above max_friction from the start, and only a rise ends the run.")
+    run.plot(friction_plot(slide.times, slide.curve, steady, label="sliding"))
+
+
+async def _wear_volume(run: Run, machine: Machine, settings: PinOnDiscSettings, before: float) -> float | None:
+    radius, how = settings.pin_diameter / 2, settings.wear_from
+    if how in ("scar", "track"):
+        what = "diameter of the scar on the ball" if how == "scar" else "width of the track on the disc"
+        size = await once(run, how, lambda: run.ask(how, f"Measure the mean {what}.", min=0.01, max=2 * radius))
+        length = 1000 * settings.lap if settings.motion == "rotating" else settings.stroke
+        return scar_volume(radius, size) if how == "scar" else track_volume(radius, size, length)
+    if how == "mass":
+        loss = before - await weigh(run, "pin", "after", before)
+        volume = 1000 * loss / settings.density
+        if 0 < loss < 2e-4:
+            run.remark(f"The pin lost only {1000 * loss:.2f} mg, so the balance's last digit matters.")
+    else:
+        loss = await once(run, "depth after", lambda: _depth(run, machine, settings)) - before
+        volume = cap_volume(radius, min(loss, 2 * radius)) if settings.pin == "ball" else math.pi * radius**2 * loss
+    if loss <= 0:
+        run.remark(f"No wear was determined: by its {how} the pin lost nothing, or took up material from the disc.")
+    return volume if loss > 0 else None
+
+
+async def _depth(run: Run, machine: Machine, settings: PinOnDiscSettings) -> float:
+    await machine.press(settings.load)
+    depth = (await run.measure("depth", 1.0)).mean
+    await machine.release()
+    return depth
+
+
+async def _refit(run: Run, name: str) -> None:
+    await mount(run, name, "Put the parts back just as they were, and stand clear.")
+
+
+async def _stribeck(run: Run, machine: Machine, settings: PinOnDiscSettings) -> None:
+    run.step("Stribeck sweep", pausable=True)
+    if settings.wear_from in ("scar", "track", "mass"):
+        await _refit(run, "refitted for the sweep")
+    for speed in settings.stribeck_speeds[len(run.rows("stribeck")) :]:
+        stage = Stage(f"{speed:g} m/s", settings.load, settings.rpm(speed), settings.stribeck_hold, brief=True)
+        slide = await machine.slide(stage)
+        settled = slide.curve[len(slide.curve) // 2 :]
+        run.row("stribeck", speed=speed, friction=fmean(settled) if settled else slide.mean_friction)
+        speeds, frictions = zip(*sorted((row["speed"], row["friction"]) for row in run.rows("stribeck")), strict=True)
+        series = [Series("measured", speeds, frictions, "points"), Series("", speeds, frictions)]
+        run.plot(Plot("Stribeck curve", "Sliding speed (m/s)", "Friction coefficient", series, log_x=True))
+        run.checkpoint(speeds_done=len(speeds))

@@ -1,0 +1,19 @@
+"""The machine of `load-ladder` and `oil-off`."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bench import Millimetres, Unit
+from protocols.tribology.machine import MachineSettings, Pickup
+
+
+class RingSettings(MachineSettings):
+    speed: Annotated[float, Unit("rpm")] = Field(500.0, gt=0)
+    """Of the ring."""
+    ring_diameter: Millimetres = Field(35.0, gt=0)
+    """Of the turning part, at whose rim the friction acts."""
+
+    @property
+    def pickup(self) -> Pickup:
+        return Pickup(arm=self.ring_diameter / 2000)
