@@ -1,0 +1,123 @@
+"""Seeing a job through, with a dashboard or without, and telling how it ended."""
+
+import contextlib
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from bench import words
+from bench.campaign.runner import Campaign
+from bench.engine.controller import Controller
+from bench.engine.job import Job
+from bench.engine.prompts import Attendance
+from bench.engine.signals import stop_on_signals
+from bench.errors import Aborted, InputError
+from bench.settings import assignments
+from bench.store.folder import REPORT, StoredRun, require_writable
+from tui import text
+from tui.cli.junit import write_junit
+from tui.cli.output import console, exit_status, has_terminal, say, show, show_json
+from tui.cli.progress import follow
+from tui.priority import give_control_priority
+
+
+@dataclass
+class Presentation:
+    headless: bool
+    as_json: bool
+    junit: Path | None = None
+    linger: float = 8.0
+    """Seconds for which the dashboard stays open after the run, if no key is pressed."""
+
+    def __post_init__(self) -> None:
+        self.dashboard = not (self.headless or self.as_json) and has_terminal()
+        if self.junit and self.junit.is_dir():
+            raise InputError(f"--junit {self.junit}: is a folder; give the path of a file")
+        if self.junit:
+            require_writable(self.junit, "choose another --junit")
+
+    def attendance(self, yes: bool, answers: list[str] | None) -> Attendance:
+        return Attendance(bool(sys.stdin and sys.stdin.isatty()), yes, assignments(answers or [], "--answer"))
+
+
+def confirm_resume(job: Job) -> None:
+    attendance = job.attendance
+    if job.earlier:
+        say(f"{job.earlier.path}: ended as {job.earlier.status}: {job.earlier.manifest['reason']}")
+    if attendance.yes or (job.virtual and not attendance.person):
+        return
+    if not attendance.person:
+        raise InputError("resuming sets the rig moving, and nobody is there to confirm it; add --yes")
+    say("Is the same specimen in place, the cause put right and everyone clear of the rig? [y/N]")
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise Aborted("not resumed")
+
+
+def conduct(job: Job, presentation: Presentation) -> int:
+    """Returns the exit status."""
+    if job.plan.file.campaign:
+        return conduct_campaign(Campaign.begin(job), presentation)
+    controller = run_to_its_end(job, presentation)
+    result = controller.outcome()
+    manifest = StoredRun(Path(result["run"])).manifest | result
+    return _conclude(result, [manifest], controller.report_failure, presentation)
+
+
+def conduct_campaign(campaign: Campaign, presentation: Presentation) -> int:
+    def one(job: Job, number: int, count: int) -> Controller:
+        with contextlib.suppress(OSError):
+            say(f"Run {number} of {count}", "bold")
+        return run_to_its_end(job, replace(presentation, linger=0.0))
+
+    result = campaign.conduct(one)
+    return _conclude(result, [run.manifest for run in campaign.runs()], None, presentation)
+
+
+def _conclude(
+    result: dict[str, Any], manifests: list[dict[str, Any]], report_failure: str | None, presentation: Presentation
+) -> int:
+    with contextlib.suppress(OSError):  # the terminal may be gone, and the exit status must still be right
+        _tell(result, manifests, report_failure, presentation.as_json)
+    if presentation.junit:
+        write_junit(presentation.junit, manifests)
+    return exit_status(result)
+
+
+def run_to_its_end(job: Job, presentation: Presentation) -> Controller:
+    if not presentation.dashboard and job.has_simulated_operator:
+        job.attendance.person = False  # the simulated operator answers
+    controller = Controller(job)
+    if presentation.dashboard:
+        from tui.dashboard.app import Dashboard
+
+        Dashboard(controller, linger=presentation.linger).show()
+        return controller
+    with stop_on_signals(controller.stop):
+        give_control_priority()
+        controller.start()
+        try:
+            follow(controller)
+        except OSError:  # nobody is reading; that is no reason to stop a test
+            controller.wait()
+        except BaseException:
+            controller.stop("the screen failed")
+            controller.wait()
+            raise
+    return controller
+
+
+def _tell(result: dict[str, Any], manifests: list[dict[str, Any]], report_failure: str | None, as_json: bool) -> None:
+    folder = Path(result["run"])
+    if as_json:
+        show_json(result)
+    else:
+        show(*text.findings(result, console().width), "")
+    tell = say if as_json else show
+    for failure in (failure for manifest in manifests for failure in text.failed_checks(manifest)):
+        tell(f"✗ {failure}")
+    reason = f": {result['reason']}" if result["reason"] else ""
+    tell(f"{words.outcome(result)}{' (simulated)' * result['simulated']}{reason}")
+    if result["status"] != "completed":
+        tell(f"To carry on: hilbench resume {folder}")
+    tell(report_failure or f"Report: {folder / REPORT}")

@@ -1,0 +1,96 @@
+"""`inspect` and `analyze`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from tui.cli import options
+
+if TYPE_CHECKING:
+    from bench.findings import Findings
+
+
+def inspect(
+    path: Annotated[Path, Argument(metavar="FILE|RUN")],
+    rate: options.Rate = None,
+    decimal: options.Decimal = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show the channels of a recording or a run."""
+    from bench import words
+    from bench.files.reading import Hints, summarise
+    from bench.units import pretty
+    from tui.cli.output import say, show, show_json
+    from tui.text import table
+
+    summary, warnings = summarise(path, Hints.typed(rate, decimal))
+    for warning in warnings:
+        say(f"warning: {warning}", "yellow")
+    if as_json:
+        show_json(summary)
+        return
+    figures = ("count", "rate", "min", "max", "mean", "rms")
+    rows = [
+        [number, channel["name"], pretty(channel["unit"]), *(words.cell(channel[figure]) for figure in figures)]
+        for number, channel in enumerate(summary["channels"], 1)
+    ]
+    if summary["metadata"]:
+        show(table([], summary["metadata"].items()), "")
+    show(table(["", "channel", "unit", "count", "rate (Hz)", *figures[2:]], rows))
+
+
+def analyze(
+    method: Annotated[str, Argument(help="See `list analyses`.")],
+    paths: Annotated[list[Path], Argument(metavar="FILE|RUN...")],
+    changes: options.Changes = None,
+    rate: options.Rate = None,
+    decimal: options.Decimal = None,
+    out: Annotated[Path | None, Option("--out", metavar="DIR", help="Write a report there.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Evaluate recordings or runs."""
+    from bench import plugins
+    from bench.files.reading import Hints, read
+    from bench.findings import Findings
+    from bench.settings import assignments, overridden, validate
+
+    analysis = plugins.load("analyses", method)
+    settings = validate(analysis.settings, overridden({}, assignments(changes or [], "--set")), "--set", bare=True)
+    recordings = [read(path, Hints.typed(rate, decimal)) for path in paths]
+    findings = Findings(remarks=[f"{each.source}: {warning}." for each in recordings for warning in each.warnings])
+    analysis.evaluate(recordings, settings, findings)
+    simulated = any(recording.simulated for recording in recordings)
+    facts = {f"File {number}": path.resolve().name for number, path in enumerate(paths, 1)}
+    facts |= {name: str(value) for name, value in settings.model_dump(mode="json", exclude_none=True).items()}
+    facts |= {"rate, as given": rate} if rate else {}
+    present(method, analysis.__doc__, facts, findings, simulated, out, as_json)
+
+
+def present(
+    name: str,
+    method: str,
+    facts: dict[str, str],
+    findings: "Findings",
+    simulated: bool,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    from bench.errors import InputError
+    from bench.store.folder import REPORT
+    from tui import text
+    from tui.cli.output import console, say, show, show_json
+
+    result = {"protocol": name, "run": out and str(out), "simulated": simulated, "status": "completed"}
+    result |= {"verdict": "none", "reason": None, **findings.to_json()}
+    if out:
+        from bench.report.page import write_findings
+
+        if (out / REPORT).exists():
+            raise InputError(f"{out / REPORT}: exists already, and is left as it is; choose another --out")
+        write_findings(out / REPORT, name, facts, method, findings, simulated=simulated)
+        say(f"Report: {out / REPORT}")
+    if as_json:
+        show_json(result)
+    else:
+        show(*text.findings(result, console().width), *["SIMULATED: these figures come from a simulator."] * simulated)

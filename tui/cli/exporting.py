@@ -1,0 +1,53 @@
+"""`export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from tui.cli import options
+
+if TYPE_CHECKING:
+    pass
+
+
+def export(
+    folder: options.RunFolder,
+    kind: Annotated[str, Option("--format", metavar="csv|parquet|uff|xlsx")],
+    out: Annotated[Path, Option("--out", metavar="PATH", help="The file to write.")],
+    channels: Annotated[list[str] | None, Option("--channels", metavar="A,B", help="By default, all.")] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="TIME", help="On the run's clock, such as 90 or 1.5min.")
+    ] = None,
+    end: Annotated[str | None, Option("--to", metavar="TIME")] = None,
+    semicolons: Annotated[bool, Option("--decimal-comma", help="CSV with semicolons and decimal commas.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write a run's samples in another format."""
+    import math
+
+    from rich.progress import Progress
+
+    from bench.errors import InputError
+    from bench.files.export import Export
+    from bench.store.folder import StoredRun
+    from bench.units import parse_quantity
+    from tui.cli.output import console, show, show_json
+
+    try:
+        span = [
+            otherwise if text is None else parse_quantity(text + " s" * text[-1:].isdigit(), "s")
+            for text, otherwise in ((start, -math.inf), (end, math.inf))
+        ]
+    except ValueError as error:
+        raise InputError(f"for --from and --to, {error}") from None
+    if semicolons and kind != "csv":
+        raise InputError("--decimal-comma applies to csv only; leave it out")
+    job = Export(StoredRun(folder), [name for given in channels or [] for name in given.split(",")], *span)
+    with Progress(console=(screen := console(stderr=True)), transient=True, disable=not screen.is_terminal) as bar:
+        task = bar.add_task("Exporting", total=1.0)
+        job.write(out, kind, semicolons=semicolons, progress=lambda done: bar.update(task, completed=done))
+    if as_json:
+        show_json({"run": str(folder), "file": str(out), "format": kind, "samples": job.samples})
+    else:
+        show(f"Wrote {sum(job.samples.values())} samples of {len(job.samples)} channels to {out}.")

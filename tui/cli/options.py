@@ -1,0 +1,28 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+PlanName = Annotated[str, Argument(metavar="PLAN|PROTOCOL", help="A plan file, or a protocol for its default plan.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run's folder.")]
+BenchFile = Annotated[Path | None, Option("--bench", metavar="FILE", help="The bench file.")]
+Sim = Annotated[bool, Option("--sim", help="Use the protocol's simulated rig.")]
+Changes = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting.")]
+SimChanges = Annotated[list[str] | None, Option("--sim-set", metavar="KEY=VALUE", help="A plant parameter.")]
+Seed = Annotated[int | None, Option("--seed", min=0, metavar="N", help="The same seed gives the same samples.")]
+Speed = Annotated[str | None, Option("--speed", metavar="FACTOR|max", help="Of the simulator's clock.")]
+Faults = Annotated[
+    list[str] | None,
+    Option("--fault", metavar="NAME[:INSTRUMENT]@SECONDS", help="A simulated fault; see `list faults`."),
+]
+Headless = Annotated[bool, Option("--headless", help="Show a progress bar in place of the dashboard.")]
+Yes = Annotated[bool, Option("--yes", help="Accept confirmations. It never makes up a measurement.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
+Answers = Annotated[list[str] | None, Option("--answer", metavar="KEY=VALUE", help="A prompt's answer, ahead of time.")]
+Junit = Annotated[Path | None, Option("--junit", metavar="FILE", help="Write the verdicts as JUnit XML.")]
+Mqtt = Annotated[str | None, Option("--mqtt", metavar="URL", help="The broker, as mqtt://HOST or mqtts://HOST.")]
+AllowExpired = Annotated[bool, Option("--allow-expired", help="Run with an expired calibration. The report shows it.")]
+Rate = Annotated[str | None, Option("--rate", metavar="HZ", help="The sampling rate, where the file does not tell it.")]
+Decimal = Annotated[str | None, Option("--decimal", metavar="comma|point", help="For a file where 1,250 is ambiguous.")]

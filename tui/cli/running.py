@@ -1,0 +1,130 @@
+"""`demo`, `check`, `run` and `resume`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from tui.cli import options
+
+
+def demo(
+    protocol: Annotated[str, Argument()] = "mount-test",
+    speed: options.Speed = None,
+    headless: options.Headless = False,
+    as_json: options.Json = False,
+    lab: Annotated[bool, Option("--lab", help="Several rigs, a broker on loopback and the monitor.")] = False,
+) -> None:
+    """Watch a test on a simulated rig."""
+    if lab:
+        from tui.cli.lab_demo import demonstrate_lab
+
+        demonstrate_lab(headless, as_json)
+        return
+    from bench.engine.request import demo_job
+    from tui.cli.conducting import Presentation, conduct
+
+    presentation = Presentation(headless, as_json)
+    raise Exit(conduct(demo_job(protocol, speed, watched=presentation.dashboard), presentation))
+
+
+def check(
+    plan: options.PlanName,
+    bench: options.BenchFile = None,
+    sim: options.Sim = False,
+    changes: options.Changes = None,
+    allow_expired: options.AllowExpired = False,
+    as_json: options.Json = False,
+) -> None:
+    """Validate a plan and a bench, connect and identify. Moves nothing."""
+    from bench.campaign.runner import Campaign
+    from bench.engine.preflight import cautions, preflight
+    from bench.engine.prompts import Attendance
+    from bench.engine.request import new_job
+    from tui.cli.output import say, show, show_json
+    from tui.text import table
+
+    job = new_job(plan, bench, sim, changes, attendance=Attendance(person=True), allow_expired=allow_expired)
+    if job.plan.file.campaign:
+        Campaign.points_of(job)
+    identities = preflight(job)
+    for caution in cautions(job):
+        say(f"caution: {caution}", "yellow")
+    if as_json:
+        show_json(
+            {"protocol": job.plan.name, "bench": job.bench.name, "instruments": identities, "cautions": cautions(job)}
+        )
+    else:
+        show(table([], identities.items()), f"{job.bench.name} is ready for {job.plan.name}. Nothing was moved.")
+
+
+def run(
+    plan: options.PlanName,
+    bench: options.BenchFile = None,
+    sim: options.Sim = False,
+    changes: options.Changes = None,
+    sim_changes: options.SimChanges = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="DIR", help="The run's folder; by default under runs/.")
+    ] = None,
+    seed: options.Seed = None,
+    speed: options.Speed = None,
+    faults: options.Faults = None,
+    headless: options.Headless = False,
+    yes: options.Yes = False,
+    as_json: options.Json = False,
+    answers: options.Answers = None,
+    junit: options.Junit = None,
+    mqtt: options.Mqtt = None,
+    allow_expired: options.AllowExpired = False,
+) -> None:
+    """Run a test on a bench or on the simulator."""
+    from bench.engine.request import new_job
+    from tui.cli.conducting import Presentation, conduct
+
+    presentation = Presentation(headless, as_json, junit)
+    attendance = presentation.attendance(yes, answers)
+    job = new_job(
+        plan,
+        bench,
+        sim,
+        changes,
+        sim_changes,
+        seed,
+        speed,
+        faults,
+        attendance=attendance,
+        out=out,
+        mqtt=mqtt,
+        allow_expired=allow_expired,
+    )
+    raise Exit(conduct(job, presentation))
+
+
+def resume(
+    folder: options.RunFolder,
+    bench: Annotated[Path | None, Option("--bench", metavar="FILE", help="If addresses have changed.")] = None,
+    speed: options.Speed = None,
+    faults: options.Faults = None,
+    headless: options.Headless = False,
+    yes: options.Yes = False,
+    as_json: options.Json = False,
+    answers: options.Answers = None,
+    junit: options.Junit = None,
+    mqtt: options.Mqtt = None,
+    allow_expired: options.AllowExpired = False,
+) -> None:
+    """Carry on a run that was cut short, from its last checkpoint."""
+    from bench.campaign.runner import Campaign
+    from bench.engine.request import resumed_job
+    from tui.cli.conducting import Presentation, conduct, conduct_campaign, confirm_resume
+
+    presentation = Presentation(headless, as_json, junit)
+    attendance = presentation.attendance(yes, answers)
+    if Campaign.is_in(folder):
+        campaign = Campaign.reopen(folder, bench, speed, attendance=attendance, mqtt=mqtt, allow_expired=allow_expired)
+        confirm_resume(campaign.model)
+        raise Exit(conduct_campaign(campaign, presentation))
+    job = resumed_job(folder, bench, speed, faults, attendance=attendance, mqtt=mqtt, allow_expired=allow_expired)
+    confirm_resume(job)
+    raise Exit(conduct(job, presentation))
