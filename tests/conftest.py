@@ -1,0 +1,50 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.brokers import Mosquitto
+from tests.processes import Served
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def data():
+    """The folder of public measurements."""
+    if not DATA.is_dir():
+        pytest.skip("the public measurements are not in ../shared/data")
+    return DATA
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts `hilbench sim serve` with the given arguments, and ends it after the test."""
+    started = []
+
+    def start(*arguments):
+        started.append(Served(tmp_path / f"served{len(started)}", arguments))
+        started[-1].wait_until_ready()
+        return started[-1]
+
+    yield start
+    for served in started:
+        served.close()
