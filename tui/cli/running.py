@@ -48,12 +48,11 @@ def check(
     if job.plan.file.campaign:
         Campaign.points_of(job)
     identities = preflight(job)
-    for caution in cautions(job):
+    advice = cautions(job)
+    for caution in advice:
         say(f"caution: {caution}", "yellow")
     if as_json:
-        show_json(
-            {"protocol": job.plan.name, "bench": job.bench.name, "instruments": identities, "cautions": cautions(job)}
-        )
+        show_json({"protocol": job.plan.name, "bench": job.bench.name, "instruments": identities, "cautions": advice})
     else:
         show(table([], identities.items()), f"{job.bench.name} is ready for {job.plan.name}. Nothing was moved.")
 
