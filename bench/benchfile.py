@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from bench.settings import Seconds, Settings, setpoint, written
+from bench.settings import Seconds, Settings, Unit, quantity, setpoint, written
 
 
 def _plain_name(name: str) -> str:
@@ -81,6 +81,15 @@ class Channel(_Wired):
     calibration_due: datetime.date | None = None
     trip_above: float | None = None
     trip_below: float | None = None
+    uncertainty: str | None = None
+    """Expanded, with k = 2: a share of the reading, such as "0.5 %", or a quantity, such as "2 N"."""
+
+    @field_validator("uncertainty")
+    @classmethod
+    def _share_or_quantity(cls, text: str, info: ValidationInfo) -> str:
+        if quantity(text, "%" if text.strip().endswith("%") else info.data.get("unit", "")) < 0:
+            raise ValueError("it cannot be negative")
+        return text
 
     @model_validator(mode="after")
     def _trips_in_order(self) -> "Channel":
@@ -109,6 +118,24 @@ class Actuator(_Wired):
         if not self.min <= self.safe <= self.max:
             raise ValueError("safe must lie between min and max")
         return self
+
+
+class AxisTable(Settings):
+    """An actuator that loads a specimen. Its channels rise when the set-point is positive."""
+
+    force: str = "force"
+    position: str | None = None
+    """The travel of the crosshead or the motor."""
+    extension: str | None = None
+    """An extensometer on the specimen."""
+    positive: Literal["tension", "compression"] | None = None
+    """What a positive set-point does to the specimen. If it is not given, whatever the test does."""
+    stiffness: Annotated[float, Unit("N/mm")] | None = Field(None, gt=0)
+    """The frame's. It is taken out of the position where there is no extensometer."""
+    gain: Annotated[float, Unit("mm/min/N")] | None = Field(None, gt=0)
+    """Speed for each newton of error, in place of the gain that follows from the learnt stiffness."""
+    integral_time: Seconds | None = Field(None, gt=0)
+    """In place of the one that follows from the learnt delay."""
 
 
 class EmergencyStop(Settings):
@@ -150,6 +177,7 @@ class BenchFile(Settings):
     instruments: dict[Name, Instrument] = Field(min_length=1)
     channels: dict[Name, Channel] = {}
     actuators: dict[Name, Actuator] = {}
+    axes: dict[Name, AxisTable] = {}
     interlocks: list[Interlock] = []
     emergency_stop: EmergencyStop | None = None
     mqtt: Mqtt = Mqtt()

@@ -6,11 +6,16 @@ from typing import NoReturn
 
 from pydantic import Field, model_validator
 
-from bench import units
+from bench import axes, units
+from bench.axes import AxisWiring, Loading
+from bench.benchfile import AxisTable
 from bench.errors import InputError
 from bench.settings import Seconds, Settings
 from bench.verdict import Limit
 from bench.wiring import Bench
+
+YES_OR_NO = "yes/no"
+"""Stands in the place of a unit, for a prompt that asks a question."""
 
 
 class Bursts(Settings):
@@ -45,6 +50,7 @@ class Needs:
         """Every actuator of the bench, with its unit."""
         self.roles: dict[str, str] = {}
         self.controls: list[str] = []
+        self.axes: dict[str, AxisWiring] = {}
         self.result_units: dict[str, str] = {}
         self.table_units: dict[str, dict[str, str]] = {}
         self.limits: dict[str, Limit] = {}
@@ -87,6 +93,58 @@ class Needs:
         for setting, values in setpoints.items():
             for value in values if isinstance(values, Iterable) else [values]:
                 self._within(setting, value, unit, f"actuators.{name}", limits.unit, min=limits.min, max=limits.max)
+
+    def axis(
+        self,
+        name: str,
+        loading: Loading | None = None,
+        *,
+        extensometer: bool = True,
+        forces: Mapping[str, float] | None = None,
+        speeds: Mapping[str, float] | None = None,
+    ) -> AxisWiring:
+        """An actuator with its sensors, for `Axis`. A bench's only axis serves whatever its name.
+
+        `loading`: forces and travel count as positive that way. With none, they have the signs of the bench.
+        `extensometer`: it is used if the bench has one.
+        `forces` in N and `speeds` in mm/min are the settings that must lie within the trips and the limits.
+        """
+        file = self._bench.file
+        actuator = next(iter(file.axes)) if len(file.axes) == 1 and name not in self.actuators else name
+        table = file.axes.get(actuator, AxisTable())
+        sign = -1 if loading and table.positive not in (None, loading) else 1
+        sensors = axes.sensors_of(table, file)
+        if not extensometer:
+            sensors.pop("extension", None)
+
+        force = sensors["force"]
+        self.sensor(force, "N", control=True, reaches={key: sign * each for key, each in (forces or {}).items()})
+        for quantity, channel in sensors.items():
+            self.sensor(channel, axes.UNITS[quantity])
+        takes_position = bool(axes.takes_position(self.actuators.get(actuator, "")))
+        if takes_position:
+            self.actuator(actuator, "mm")
+        else:
+            self.actuator(actuator, "mm/min", **{key: sign * each for key, each in (speeds or {}).items()})
+            if file.actuators[actuator].safe:
+                self._refuse(f'actuators.{actuator}.safe must be "0 mm/min", or an axis cannot stand still')
+
+        wired = file.channels[force]
+        trips = {1: wired.trip_above, -1: wired.trip_below}
+        reach = {side: side * units.convert(trip, wired.unit, "N") for side, trip in trips.items() if trip is not None}
+        capacity = max(reach.values(), default=None)
+        self.axes[name] = AxisWiring(
+            actuator, takes_position, sensors, sign, reach.get(sign, math.inf), capacity, table
+        )
+        return self.axes[name]
+
+    def is_axis(self, actuator: str, channel: str) -> bool:
+        """Whether the actuator takes a speed or a position, and the channel is its force or its travel."""
+        file = self._bench.file
+        if axes.takes_position(self.actuators.get(actuator, "")) is None:
+            return False
+        sensors = axes.sensors_of(file.axes.get(actuator, AxisTable()), file)
+        return sensors["force"] in self.channels and channel in sensors.values()
 
     def while_driving(self, actuator: str, role: str, **settings: float) -> None:
         """Settings at which a declared role will stand while `actuator` is driven. The interlocks must allow them."""
@@ -132,6 +190,10 @@ class Needs:
     def entry(self, key: str, unit: str) -> None:
         """A measurement that the operator types in."""
         self.prompts[key] = unit
+
+    def question(self, key: str) -> None:
+        """One that the operator answers with yes or no."""
+        self.prompts[key] = YES_OR_NO
 
     def steps(self, *names: str) -> None:
         """The steps ahead, for the operator's overview."""

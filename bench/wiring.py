@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from bench import plugins, units
+from bench.axes import check_axes
 from bench.benchfile import Actuator, BenchFile, Channel
 from bench.driver import Driver
 from bench.errors import InputError, choose_from
@@ -47,6 +48,7 @@ class Bench:
         if stop := self.file.emergency_stop:
             instrument, _, port = stop.source.partition(".")
             self._require_port("emergency_stop", port, drivers[instrument].inputs)
+        check_axes(self.file, where)
         self.interlocks: list[Rule] = rules_of(self.file, where)
 
     @classmethod
@@ -103,6 +105,8 @@ class Bench:
             document["instruments"][name] |= options.model_dump(mode="json", exclude_none=True)
         for name in self.formulas:
             del document["channels"][name]["source"]
+        if not self.file.axes:
+            del document["axes"]
         return document
 
     def _check_names(self) -> None:

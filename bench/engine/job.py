@@ -94,7 +94,7 @@ def continuation(earlier: StoredRun, bench_file: Path | None = None) -> tuple[Pl
         simulation = Simulation(stored["rig"], stored["parameters"], manifest["seed"], leg)
         return plan, simulation.bench, simulation
     bench = Bench.load(bench_file) if bench_file else Bench(manifest["bench"], where)
-    for table in ("channels", "actuators", "interlocks", "emergency_stop", "simulated"):
+    for table in ("channels", "actuators", "axes", "interlocks", "emergency_stop", "simulated"):
         if bench.resolved().get(table) != manifest["bench"].get(table):
             raise InputError(f"{bench.where}: differs in {table} from the bench of {where}; only addresses may change")
     return plan, bench, None
