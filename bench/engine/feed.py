@@ -49,6 +49,12 @@ class Feed:
             taken.append(self._ready.popleft())
         return joined(taken)
 
+    def take(self) -> list[Block]:
+        """The blocks that wait, if any, at once."""
+        blocks = list(self._ready)
+        self._ready.clear()
+        return blocks
+
     def add(self, block: Block) -> None:
         if self._names[0] in block.names and (fresh := block.between(self._since, np.inf)):
             self._waiting.append(fresh)

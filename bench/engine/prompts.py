@@ -8,14 +8,18 @@ from dataclasses import dataclass, field, replace
 from bench import units
 from bench.engine.live import Live
 from bench.errors import Aborted, InputError, choose_from
-from bench.needs import Needs
+from bench.needs import YES_OR_NO, Needs
 
-_YES, _NO = {"", "y", "yes", "true", "ok", "1", "done"}, {"n", "no", "false", "0"}
+_YES, _NO = {"y", "yes", "true", "1"}, {"n", "no", "false", "0"}
+_DONE = {"", "ok", "done"}
 
 
 @dataclass(frozen=True)
 class Prompt:
-    """With no `unit` it asks for a confirmation; with one, for a measurement between `min` and `max`."""
+    """With no `unit` it asks for a confirmation; with one, for a measurement between `min` and `max`.
+
+    The unit "yes/no" makes it a question.
+    """
 
     key: str
     text: str
@@ -28,14 +32,24 @@ class Prompt:
     """What a simulated operator read."""
 
     def parse(self, text: str) -> float:
-        """The answer as a number: 1 or 0 for a confirmation. Raises ValueError saying what is needed."""
-        if self.unit is None:
-            if text.strip().lower() not in _YES | _NO:
+        """The answer as a number: 1 for yes and 0 for no. Raises ValueError saying what is needed."""
+        word = text.strip().lower()
+        if self.unit is None and word in _DONE:
+            return 1.0
+        if not self.unit or self.unit == YES_OR_NO:
+            if word in _YES | _NO:
+                return self.plausible(float(word in _YES))
+            if self.unit is None or (self.unit == YES_OR_NO and word not in ("1.0", "0.0")):
                 raise ValueError("yes or no is needed")
-            return float(text.strip().lower() in _YES)
         # The prompt shows its unit, so a bare number is not ambiguous here.
         bare = text.strip()[-1:].isdigit() and not any(character.isalpha() for character in text.replace("e", ""))
         return self.plausible(units.parse_number(text) if bare else units.parse_quantity(text, self.unit))
+
+    def written(self, value: float) -> str:
+        """The inverse of `parse`."""
+        if self.unit is None or self.unit == YES_OR_NO:
+            return "yes" if value else "no"
+        return units.show(value, self.unit, 8)
 
     def plausible(self, value: float) -> float:
         if not self.min <= value <= self.max:
@@ -69,7 +83,7 @@ class Attendance:
                 raise InputError(f'--answer {key} is "{text}", but {error}') from None
         for key, unit in needs.prompts.items():
             if not (self.person or simulated or key in dict(self.answers) or (self.yes and unit is None)):
-                remedy = "--yes" if unit is None else f"--answer {key}=VALUE"
+                remedy = "--yes" if unit is None else f"--answer {key}={'yes or no' if unit == YES_OR_NO else 'VALUE'}"
                 raise InputError(
                     f'this plan asks the operator for "{key}", and nobody is there; '
                     f"run it in a terminal, or add {remedy}"
@@ -88,8 +102,7 @@ class Prompter:
             reading = await self._simulated(prompt)
             prompt = replace(prompt, suggestion=1.0 if prompt.unit is None else reading)
         value, source = await self._answer(prompt)
-        shown = ("yes" if value else "no") if prompt.unit is None else units.show(value, prompt.unit, 8)
-        self._live.journal("answer", f"{shown} ({source})", key=prompt.key, value=value, source=source)
+        self._live.journal("answer", f"{prompt.written(value)} ({source})", key=prompt.key, value=value, source=source)
         if prompt.unit is None and not value:
             raise Aborted(f'the operator answered no to "{prompt.text}"')
         return value

@@ -3,13 +3,15 @@
 import asyncio
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Coroutine, Iterator, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from bench import units
+from bench.analysis.glitches import mean_without_wild
 from bench.analysis.statistics import Statistics
+from bench.axes import AxisWiring
 from bench.blocks import Block
 from bench.clock import VirtualLoop
 from bench.engine.archive import Archive
@@ -27,6 +29,9 @@ from bench.store.folder import StoredRun
 P = ParamSpec("P")
 T = TypeVar("T")
 
+TARE_SAMPLES = 8
+"""The least number, so that a slow sensor's zero is not one sample's noise."""
+
 
 class Run:
     """A protocol's whole view of the bench. Values are in the units that its `needs` declared.
@@ -38,6 +43,7 @@ class Run:
         self._session, self._needs, self._archive, self._prompter = session, needs, archive, prompter
         self._live, self._bench = session.live, session.bench
         self._feeds: list[Feed] = []
+        self._steering_feeds: list[Feed] = []
         self._held = False
         session.listeners.append(self._feed)
         self.channels: Mapping[str, str] = {name: unit for name, unit in needs.roles.items() if name in needs.channels}
@@ -46,6 +52,8 @@ class Run:
             name: unit for name, unit in needs.roles.items() if name in needs.actuators
         }
         """The declared actuators, with their units."""
+        self.axes: Mapping[str, AxisWiring] = needs.axes
+        """The declared axes, for `Axis`."""
         self.saved: Mapping[str, Any] = archive.saved
         """All that `checkpoint` has been given. A resumed protocol starts from its top and finds it here."""
         self.random = np.random.default_rng([archive.manifest["seed"], 0])
@@ -80,14 +88,55 @@ class Run:
         return float(units.convert(self._live.setpoints[name], self._needs.actuators[name], unit))
 
     @contextlib.contextmanager
-    def stream(self, *channels: str, span: float = 0.0) -> Iterator[Feed]:
-        """Every sample of the channels from now on, in blocks of at least `span` seconds unless a gap cuts one."""
-        feed = Feed({name: self._factors(name) for name in channels}, self.time, span, self._live.latest)
-        self._feeds.append(feed)
+    def stream(self, *channels: str, span: float = 0.0, steering: bool = False) -> Iterator[Feed]:
+        """Every sample of the channels from now on, in blocks of at least `span` seconds unless a gap cuts one.
+
+        `steering` is for a control loop in the background: it flows on during a prompt, and no tare applies to it.
+        """
+        factors = {name: self._factors(name, tared=not steering) for name in channels}
+        feed = Feed(factors, self.time, span, self._live.latest)
+        feeds = self._steering_feeds if steering else self._feeds
+        feeds.append(feed)
         try:
             yield feed
         finally:
-            self._feeds.remove(feed)
+            feeds.remove(feed)
+
+    def spawn(self, loop: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+        """Run a control loop in the background until it is cancelled or the run ends. If it raises, the run ends."""
+        task = asyncio.create_task(loop)
+
+        async def watch() -> None:
+            try:
+                await asyncio.wait([task])
+            finally:
+                task.cancel()
+            if not task.cancelled() and (error := task.exception()) and self._session.status == "running":
+                raise error
+
+        self._session.spawn(watch())
+        return task
+
+    async def tare(self, channel: str, duration: float = 0.5) -> float:
+        """Take what a channel reads now as its zero, also after a resume, and return that zero.
+
+        The protocol's readings change from here on. The trips, the dashboard and the stored samples do not.
+        """
+        samples: list[float] = []
+        with self.stream(channel, span=duration, steering=True) as feed:
+            while len(samples) < TARE_SAMPLES and (not samples or self.rate(channel) > 1):
+                samples += (await anext(feed))[channel].tolist()
+        self.set_zero(channel, zero := mean_without_wild(np.array(samples)))
+        return zero
+
+    def zero(self, channel: str) -> float:
+        """What a tare takes off a channel's readings."""
+        return float(self.saved.get("zeros", {}).get(channel, 0.0))
+
+    def set_zero(self, channel: str, zero: float) -> None:
+        """A tare to a known value."""
+        self.note(f"{channel} was tared: its zero is a reading of {units.show(zero, self.channels[channel])}")
+        self.checkpoint(zeros={**self.saved.get("zeros", {}), channel: zero})
 
     async def measure(self, channel: str, duration: float) -> Statistics:
         """Statistics of the next `duration` seconds of a channel; of one sample at least."""
@@ -131,6 +180,10 @@ class Run:
         with self._waiting_for_a_person():
             unit = self._declared(self._needs.prompts, key)
             return await self._prompter.ask(Prompt(key, text, unit, min, max, details))
+
+    async def yes_or_no(self, key: str, text: str, **details: float | str) -> bool:
+        """The operator's answer to a question. No does not abort the run, and `--yes` does not answer it."""
+        return await self.ask(key, text, min=0, max=1, **details) > 0.5
 
     @property
     def pause_wanted(self) -> bool:
@@ -203,6 +256,8 @@ class Run:
         self._archive.evaluations.append(evaluate)
 
     def _feed(self, block: Block) -> None:
+        for feed in self._steering_feeds if self._session.status == "running" else ():
+            feed.add(block)
         for feed in self._feeds:
             feed.add(block)
             if self._held:
@@ -216,10 +271,11 @@ class Run:
         finally:
             self._held = False
 
-    def _factors(self, channel: str) -> tuple[float, float]:
+    def _factors(self, channel: str, *, tared: bool = True) -> tuple[float, float]:
         factors = units.conversion(self._needs.channels.get(channel, ""), self._declared(self.channels, channel))
         assert factors  # `needs` has checked
-        return factors
+        scale, offset = factors
+        return scale, offset - self.zero(channel) if tared else offset
 
     @staticmethod
     def _declared(declared: Mapping[str, T], name: str) -> T:

@@ -60,7 +60,7 @@ def machine_needs(needs: Needs, settings: MachineSettings, setting: str, largest
     if settings.fracture == "switch":
         needs.sensor("intact", "", min_rate=2)
     else:
-        needs.entry("broken", "")
+        needs.question("broken")
     if "temperature" in needs.channels:
         needs.sensor("temperature", "degC")
     needs.actuator("spindle", "rpm", speed=settings.speed)
@@ -151,10 +151,9 @@ class _Machine:
         if not self._by_weights:
             await run.actuator("loader").rest()
         await self._spin_down()
-        if outcome == "fracture" and self._settings.fracture == "load-drop":
-            text = "The load has dropped. Is the specimen broken? Enter 1 for yes and 0 for no."
-            if await run.ask("broken", text, min=0, max=1) < 0.5:
-                raise Trip("the load dropped, but the specimen is whole: check the load cell and the loading")
+        dropped = outcome == "fracture" and self._settings.fracture == "load-drop"
+        if dropped and not await run.yes_or_no("broken", "The load has dropped. Is the specimen broken?"):
+            raise Trip("the load dropped, but the specimen is whole: check the load cell and the loading")
         return outcome
 
     async def hang(self, mass: float) -> None:

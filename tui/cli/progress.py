@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from bench import words
 from bench.engine.controller import Controller
 from bench.engine.prompts import Prompt
+from bench.needs import YES_OR_NO
 from bench.units import pretty
 from tui.cli.output import console, say
 from tui.text import plain
@@ -61,11 +62,12 @@ def _ask(controller: Controller, prompt: Prompt) -> None:
         import termios
 
         termios.tcflush(sys.stdin, termios.TCIFLUSH)
-    say(
-        "Press Enter when done, or type no to abort."
-        if prompt.unit is None
-        else f"Enter the value ({pretty(prompt.unit)}):"
-    )
+    if prompt.unit is None:
+        say("Press Enter when done, or type no to abort.")
+    elif prompt.unit == YES_OR_NO:
+        say("Type yes or no:")
+    else:
+        say(f"Enter the value ({pretty(prompt.unit)}):")
     while controller.live.prompt is prompt:
         if os.name == "posix" and not select.select([sys.stdin], [], [], 0.1)[0]:
             continue

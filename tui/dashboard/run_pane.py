@@ -193,9 +193,7 @@ class RunPane(BenchView, can_focus=True):
         self.query_one("#question", Static).update(Text.assemble(plain(prompt.text, "bold"), waiting))
         self.query_one("#refusal", Static).update("")
         answer.display, answer.placeholder = prompt.unit is not None, plain(pretty(prompt.unit or "")).plain
-        answer.value = (
-            "" if prompt.unit is None or prompt.suggestion is None else f"{prompt.suggestion:.8g} {prompt.unit}".strip()
-        )
+        answer.value = "" if prompt.unit is None or prompt.suggestion is None else prompt.written(prompt.suggestion)
         self.query_one("#answer" if answer.display else "#done").focus()
         self.app.bell()
 
