@@ -55,6 +55,9 @@ class Driver(Generic[Options]):
     replays: ClassVar[bool] = False
     """True if its samples come from a file, so that it does not need the wall clock."""
 
+    confirmation: ClassVar[str] = "read back"
+    """How `holds` knows that an output is safe, in the journal's words."""
+
     link: Link
     stand_in: Any = None
     last_miss = ""

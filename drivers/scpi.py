@@ -1,24 +1,16 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from bench import Batch, Driver, DriverOptions, Hertz, InstrumentError, NoReply, Output, Settings, now
+from bench import Batch, Driver, DriverOptions, Hertz, InstrumentError, NoReply, Settings, now
 from bench.units import parse_quantity
+from drivers.dialects.commands import Command, Commands, DeclaredOutput, is_safe
 from drivers.dialects.scpi import OVERLOAD
 
-Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
-_VALUE = re.compile(r"\{value(?::(\.\d{1,2}[feEg]))?\}")
 _ANSWER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?([A-Za-z%]*)")
-
-
-class _Commands(Settings):
-    @field_validator("set", "safe", "setup", mode="before", check_fields=False)
-    @classmethod
-    def _one_or_several(cls, commands: object) -> object:
-        return [commands] if isinstance(commands, str) else commands  # their commas and semicolons are their own
 
 
 class Query(Settings):
@@ -27,33 +19,20 @@ class Query(Settings):
     unit: str = ""
 
 
-class Control(_Commands):
-    set: list[Command] = Field(min_length=1)
-    """With {value}, or {value:.3f}, where the set-point goes."""
-    safe: list[Command] = Field(min_length=1)
-    """Sent in place of `set` for the actuator's safe value."""
-    unit: str = ""
+class Control(DeclaredOutput):
     safe_query: Command | None = None
     """Reads the safe state back..."""
     safe_answer: str = "0"
     """...by this answer."""
 
     @model_validator(mode="after")
-    def _placeholders(self) -> "Control":
-        if any("{" in _VALUE.sub("", command) for command in self.set) or any("{" in command for command in self.safe):
-            raise ValueError("only set takes a placeholder, written {value} or like {value:.3f}")
+    def _no_queries(self) -> "Control":
         if any("?" in command for command in self.set + self.safe):
             raise ValueError("set and safe take commands, not queries")
-        if self.unit and not self.takes_a_value:
-            raise ValueError(f"set needs {{value}} where the set-point in {self.unit} goes; a switch has no unit")
         return self
 
-    @property
-    def takes_a_value(self) -> bool:
-        return any(map(_VALUE.search, self.set))
 
-
-class Options(DriverOptions, _Commands):
+class Options(DriverOptions, Commands):
     rate: Hertz = Field(5.0, gt=0, le=1000)
     """Readings a second."""
     inputs: dict[str, Query] = {}
@@ -80,10 +59,7 @@ class DeclaredScpi(Driver[Options]):
     def __init__(self, options: Options, reads: Sequence[str] = (), drives: Sequence[str] = ()) -> None:
         super().__init__(options, reads, drives)
         self.inputs = {port: each.unit or None for port, each in options.inputs.items()}
-        self.outputs = {
-            port: Output(each.unit, -math.inf, math.inf) if each.takes_a_value else Output()
-            for port, each in options.outputs.items()
-        }
+        self.outputs = {port: each.port for port, each in options.outputs.items()}
 
     async def identify(self) -> str:
         self._identity = await self.link.exchange(lambda: self._answer("*IDN?"))
@@ -104,11 +80,11 @@ class DeclaredScpi(Driver[Options]):
 
     async def write(self, port: str, value: float) -> None:
         control = self.options.outputs[port]
-        if math.isclose(value, self.safe[port], abs_tol=1e-12):
+        if is_safe(value, self.safe[port]):
             await self._send(control.safe)
             return
-        for command in control.set:  # one at a time: an output must not come on after its level was refused
-            await self._send([_VALUE.sub(lambda place: format(value, place[1] or ".9g"), command)])
+        for command in control.setting(value, exponents=True):
+            await self._send([command])  # one at a time: an output must not come on after its level was refused
 
     async def holds(self, port: str, value: float) -> bool | None:
         control = self.options.outputs[port]

@@ -88,7 +88,7 @@ def main() -> None:
     if cause := _watch(sys.stdin.buffer, brief["controller"]):
         events: list[dict[str, Any]] = []
         unconfirmed = asyncio.run(_take_over(bench, events))
-        reason = f"{cause}; " + (warning(unconfirmed) if unconfirmed else "the guardian made the rig safe")
+        reason = f"{cause}; {_outcome(unconfirmed, events)}"
         if armed["folder"]:
             with contextlib.suppress(BenchError, OSError):
                 _close_run(Path(armed["folder"]), reason, events, list(unconfirmed))
@@ -140,6 +140,14 @@ async def _take_over(bench: Bench, events: list[dict[str, Any]]) -> dict[str, st
     unconfirmed = await make_safe(bench, reach, {}, journal)
     await station.close(drivers=False)
     return dict(unconfirmed)
+
+
+def _outcome(unconfirmed: dict[str, str], events: list[dict[str, Any]]) -> str:
+    if unconfirmed:
+        return warning(unconfirmed)
+    if only_sent := [event["actuator"] for event in events if not event["confirmed"]]:
+        return f"the guardian sent the stop, which {', '.join(only_sent)} cannot confirm; check that the rig is at rest"
+    return "the guardian made the rig safe"
 
 
 def _close_run(folder: Path, reason: str, events: list[dict[str, Any]], unconfirmed: list[str]) -> None:

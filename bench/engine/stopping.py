@@ -97,6 +97,7 @@ class _Stop:
             if now() >= deadline:
                 return f"still not safe {actuator.confirm_within:g} s after the command"
             await asyncio.sleep(0.05)
-        outcome = "is safe (read back)" if holds else "was set to its safe value (it cannot be read back)"
+        sent = "was sent its safe value, but that is not confirmed (it cannot be read back)"
+        outcome = f"is safe ({driver.confirmation})" if holds else sent
         self._journal("safe", f"{self._name} {outcome}", actuator=self._name, confirmed=bool(holds))
         return None
