@@ -25,6 +25,10 @@ class Emulator:
     def __init__(self, **inputs: Signal) -> None:
         self.inputs = inputs
         """What is wired to each input port."""
+        self.flaws: dict[str, Callable[[Array, Array], Array]] = {}
+        """For a port with a flawed sensor: what it reads, from the times and what it should read."""
+        self.gains: dict[str, float] = {}
+        """For a port that the instrument scales itself: the reading for each unit of what is wired to it."""
         self.overloaded = self.silent = self.unplugged = False
         self.congested = False
         """The other end has not read for so long that the line's buffers are full."""
@@ -46,7 +50,15 @@ class Emulator:
     def read(self, port: str, times: Array | None = None) -> Array:
         """An input at the given times, or now. One with nothing wired to it reads zero."""
         times = np.array([now()]) if times is None else times
-        return self.inputs[port](times) if port in self.inputs else np.zeros(len(times))
+        values = self.inputs[port](times) if port in self.inputs else np.zeros(len(times))
+        if port in self.flaws and len(times):
+            gain = self.gains.get(port, 1.0)
+            return self.flaws[port](times, gain * values) / gain
+        return values
+
+    def sample_clocks(self) -> list["SampleClock"]:
+        """Those among its attributes. Override this if it keeps them elsewhere."""
+        return [each for each in vars(self).values() if isinstance(each, SampleClock)]
 
     def send(self, data: bytes) -> None:
         if self.silent or self.unplugged:
@@ -89,6 +101,8 @@ class SampleClock:
 
     def __init__(self, emit: Callable[[Array], None], drift: float = 0.0) -> None:
         self._emit, self._drift = emit, drift
+        self.error = 0.0
+        """The share by which it runs fast, beyond the `drift` of a healthy one."""
         self._timer: asyncio.TimerHandle | None = None
 
     @property
@@ -98,7 +112,7 @@ class SampleClock:
     def start(self, rate: float, packet: float) -> None:
         """`packet` is in seconds, and is rounded to whole samples."""
         self.stop()
-        self._step, self._start, self._sent = 1 / (rate * (1 + self._drift)), now(), 0
+        self._step, self._start, self._sent = 1 / (rate * (1 + self._drift + self.error)), now(), 0
         self._packet = max(round(packet * rate), 1)
         self._schedule()
 

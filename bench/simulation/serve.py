@@ -50,7 +50,7 @@ async def serve(
         if full_at := [fault.at for fault in faults if fault.name == "disk-full"]:
             served["disk_full_at"] = f"{min(full_at)} s"
         await write_state()
-        _publish(bench_file, _bench_text(simulation.rig.bench, addresses, served))
+        _publish(bench_file, _bench_text(simulation.bench_text, addresses, served))
         ready(addresses)
         async for _ in ticks(STATE_PERIOD):
             simulation.catch_up()

@@ -17,6 +17,7 @@ from bench.simulation.emulator import Emulator
 from bench.simulation.faults import Fault
 from bench.simulation.plant import constant
 from bench.simulation.rig import Rig
+from bench.simulation.sensors import afflict, vices_of, with_rates
 from bench.wiring import Bench
 
 if TYPE_CHECKING:
@@ -48,21 +49,31 @@ class Simulation:
         """`leg` counts resumes, so that the noise does not repeat itself after one."""
         kind = plugins.load("rigs", rig)
         self._name, self.seed = rig, seed
-        self._parameters = validate(kind.parameters_model, parameters, "--sim-set", bare=True)
+        own = dict(parameters)
+        sensors = {} if "sensors" in kind.parameters_model.model_fields else own.pop("sensors", {})
+        self._parameters = validate(kind.parameters_model, own, "--sim-set", bare=True)
         self._fault_random = np.random.default_rng([seed, 2, leg])
         self.rig: Rig[Any] = kind(self._parameters, np.random.default_rng([seed, 1, leg]))
-        self.bench = Bench(tomllib.loads(self.rig.bench), f"the bench of the simulated {rig} rig")
+        built = Bench(tomllib.loads(self.rig.bench), f"the bench of the simulated {rig} rig")
+        self._vices = vices_of(sensors, built)
+        self.bench_text, self.bench = with_rates(self.rig.bench, built, self._vices)
+        afflict(self.rig.instruments, self.bench, self._vices, np.random.default_rng([seed, 3, leg]))
         for emulator in self.rig.instruments.values():
             emulator.changing = self.catch_up
 
     @classmethod
-    def of(cls, plan: Plan, parameters: Mapping[str, Any], seed: int) -> "Simulation":
-        if plan.protocol.rig is None:
+    def of(cls, plan: Plan, parameters: Mapping[str, Any], seed: int, rig: str | None = None) -> "Simulation":
+        """`rig` takes the place of the protocol's own."""
+        rig = rig or plan.protocol.rig
+        if rig is None:
             raise InputError(f"{plan.name} has no simulated rig; run it with --bench FILE")
-        return cls(plan.protocol.rig, parameters, seed)
+        return cls(rig, parameters, seed)
 
     def to_json(self) -> dict[str, Any]:
-        return {"rig": self._name, "parameters": self._parameters.model_dump(mode="json", exclude_none=True)}
+        parameters = self._parameters.model_dump(mode="json", exclude_none=True)
+        if self._vices:
+            parameters["sensors"] = {name: vices.to_json() for name, vices in self._vices.items()}
+        return {"rig": self._name, "parameters": parameters}
 
     def afresh(self, seed: int) -> "Simulation":
         """The same rig with a new specimen."""

@@ -57,6 +57,8 @@ class Converter(Emulator):
     def convert(self, output: Array, rate: float, full_scales: Mapping[str, float]) -> Array:
         """Put out a block, and sample the given ports, each scaled to its full scale."""
         self.output = output
+        self.gains = {port: full_scale / self.input_range for port, full_scale in full_scales.items()}
+        rate *= 1 + self._timer.error
         self._load(output, rate)
         times = now() + np.arange(-len(output), 0) / rate
         shares = np.array([self.read(port, times) for port in full_scales]) / self.input_range + 3 * self.overloaded
@@ -97,7 +99,7 @@ class Converter(Emulator):
         """The output keeps its last value if the client vanishes."""
         output, due, self._client = np.zeros(block), now(), writer
         while self._client is writer and not self.unplugged and not reader.at_eof():
-            due += block / rate
+            due += block / rate / (1 + self._timer.error)
             await asyncio.sleep(max(due - now(), block / rate / 2))  # our own lateness must not drain the client
             if self._client is writer and not self.held_up:
                 writer.write(self.convert(output, rate, full_scales).astype("<f8").tobytes())

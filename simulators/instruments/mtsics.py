@@ -15,7 +15,7 @@ class Mtsics(LineEmulator):
     """The input `mass` is in grams. After `place` the display creeps to it for `settling` seconds."""
 
     def __init__(self, capacity: float, decimals: int, random: np.random.Generator, settling: float = 1.5) -> None:
-        super().__init__()
+        super().__init__(mass=constant(0.0))
         self._capacity, self._decimals, self._random, self.settling = capacity, decimals, random, settling
         self._zero = self._tare = self._before = 0.0
         self._placed = -math.inf

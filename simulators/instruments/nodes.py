@@ -127,6 +127,9 @@ class SensorNodes(Emulator):
                         raise InputError(f"the broker at {url} will not connect ({error}); start it first") from None
                     await asyncio.sleep(0.2)
 
+    def sample_clocks(self) -> list[SampleClock]:
+        return [clock for _, clock in self._clocks]
+
     def _start(self) -> None:
         for node, clock in self._clocks:
             if not clock.running:
