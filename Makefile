@@ -3,7 +3,7 @@ PYTHON ?= python3
 UV := .uv/bin/uv
 RUN := $(UV) run --locked --python $(PYTHON)
 
-.PHONY: demo test lint wheel docs bench endurance
+.PHONY: demo test lint wheel docs bench endurance lottery
 
 demo: $(UV)
 	$(RUN) hilbench demo
@@ -30,6 +30,11 @@ wheel: $(UV)
 docs: $(UV)
 	$(RUN) python docs/make_reference.py
 	$(RUN) python docs/make_images.py
+
+# make lottery DRAWS=50 PROTOCOLS="tension saw-*"    or, for one draw and its command line: PROTOCOLS=tension REPEAT=7
+DRAWS ?= 300
+lottery: $(UV)
+	set -f; $(RUN) python -m tests.lottery $(PROTOCOLS) --draws $(DRAWS) $(if $(FIRST),--first $(FIRST)) $(if $(REPEAT),--repeat $(REPEAT))
 
 BENCHMARKS ?= recording spectra rainflow_speed shock_spectrum reading start_up dashboard trip_latency stopping
 bench: $(UV)
