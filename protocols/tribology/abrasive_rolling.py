@@ -46,7 +46,7 @@ class AbrasiveSettings(MachineSettings):
 def needs(needs: Needs, settings: AbrasiveSettings) -> None:
     loads = [line_load * settings.width for line_load in settings.line_loads]
     declare(needs, settings, Pickup(), {"line_loads": loads}, {"speed": settings.rpm})
-    needs.sensor("roller_speed", "rpm", min_rate=20)
+    needs.sensor("roller_speed", "rpm", min_rate=1)
     declare_weighing(needs)
     needs.results(slip="%", load_exponent="", radius_exponent="", wear_coefficient="mg")
     needs.table("runs", radius="mm", line_load="N/mm", friction="", slip="%", mass_loss="mg")
@@ -64,6 +64,9 @@ async def abrasive_rolling(run: Run, settings: AbrasiveSettings) -> None:
     """
     machine = Machine(run, settings, Pickup(), "roller_speed")
     run.step("Roll and weigh", pausable=True)
+    await machine.begin(settings.rpm)
+    if not machine.spindle.measured:
+        run.remark("The slip rests on the assumed speed of the plate, and is wrong by as much as that is.")
     if not LAYER_HOLDS[0] <= settings.speed <= LAYER_HOLDS[1]:
         run.remark("A layer of sand is known to hold only from {:g} to {:g} m/s.".format(*LAYER_HOLDS))
     plan = list(enumerate(itertools.product(settings.radii, settings.line_loads), 1))
@@ -85,8 +88,8 @@ async def _roll(
     await mount(run, f"mounted for {name}", text)
 
     def compare_speeds(slide: Slide, block: Block) -> None:
-        slide.tally("roller", abs(float(block["roller_speed"].mean())) * radius)
-        slide.tally("plate", abs(run.latest("speed")) * settings.track_diameter / 2)
+        slide.tally("roller", abs(float(np.median(block["roller_speed"]))) * radius)
+        slide.tally("plate", machine.spindle.rpm * settings.track_diameter / 2)
 
     stage = Stage(name, line_load * settings.width, settings.rpm, turns=settings.distance / settings.lap)
     slide = await machine.slide(stage, compare_speeds)

@@ -18,7 +18,8 @@ from protocols.tribology.gauging import mount, once
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
 from protocols.tribology.sliding import Stage
 
-PICKUP = Pickup(arm=1 / FRICTION_PER_TORQUE / 1000)
+PICKUP = Pickup(arm=1 / FRICTION_PER_TORQUE / 1000, min_rate=5)
+"""Balls weld within a second or two of the start, and then tear the chuck for as long as it is driven."""
 LADDERS = {"gost": GOST_LADDER, "astm": ASTM_LADDER, "none": ()}
 RESULTS = {"critical_load": "N", "weld_load": "N", "load_wear_index": "kgf"}
 FRESH = "Fit four new balls, fill the cup with fresh oil, and stand clear."
@@ -81,6 +82,7 @@ async def four_ball(run: Run, settings: FourBallSettings) -> None:
     the mean of P·Dh/scar over the ten ASTM loads below welding.
     """
     machine = Machine(run, settings, PICKUP)
+    await machine.begin(settings.speed)
     if settings.loads:
         await _climb(run, machine, settings)
     if settings.wear_duration:

@@ -5,11 +5,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bench import Block, Millimetres, Needs, Percent, Plot, Run, Seconds, Series, Unit, protocol
-from bench.analysis.friction import SteadyFriction, steady_friction
+from bench.analysis.friction import SteadyFriction
 from bench.analysis.wear import bore_wedge
 from protocols.tribology.gauging import mount
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
 from protocols.tribology.sliding import Slide, Stage, friction_plot
+from protocols.tribology.steadiness import SCATTERED, steady_level
 
 
 class JournalSettings(MachineSettings):
@@ -69,7 +70,9 @@ async def journal_run_in(run: Run, settings: JournalSettings) -> None:
     for a full film. The hydrodynamic share is the part of the run spent so. The gap and the wedge angle at the
     block's edge are computed from the plan's dimensions, with the shaft resting in the bore.
     """
+    machine = Machine(run, settings, settings.pickup)
     run.step("Prepare")
+    await machine.begin(settings.stage.rpm)
     _report_bore(run, settings)
     text = f"Fit new blocks ({settings.bore} bore, {settings.clearance:g} mm clearance), oil them, and stand clear."
     sizes = {"clearance": settings.clearance, "diameter": settings.shaft_diameter}
@@ -84,10 +87,12 @@ async def journal_run_in(run: Run, settings: JournalSettings) -> None:
         if slide.time < look_at:
             return None
         look_at = min(1.02 * slide.time, settings.max_duration)
-        return "run in" if _hydrodynamic(slide, settings) else "time" if slide.time >= look_at else None
+        return "run in" if _hydrodynamic(slide, settings)[0] else "time" if slide.time >= look_at else None
 
-    slide = await Machine(run, settings, settings.pickup).slide(settings.stage, run_in)
-    steady = _hydrodynamic(slide, settings)
+    slide = await machine.slide(settings.stage, run_in)
+    steady, scattered = _hydrodynamic(slide, settings)
+    if scattered:
+        run.remark(SCATTERED)
     run.result("running_in_time", steady.start if steady else None)
     run.result("hydrodynamic_share", 100 * (steady.end - steady.start) / slide.time if steady else 0.0)
     run.result("friction_coefficient", steady.mean if steady else None)
@@ -99,12 +104,15 @@ async def journal_run_in(run: Run, settings: JournalSettings) -> None:
         run.remark(f"The run went on to {slide.time:.0f} s, and hydrodynamic_share is a part of that time.")
 
 
-def _hydrodynamic(slide: Slide, settings: JournalSettings) -> SteadyFriction | None:
+def _hydrodynamic(slide: Slide, settings: JournalSettings) -> tuple[SteadyFriction | None, bool]:
+    """The steady part if it is low enough, and whether it scatters too much to be timed well."""
     try:
-        steady = steady_friction(slide.times, slide.curve, settings.steady_within / 100)
+        steady, scattered = steady_level(
+            slide.times, slide.curve, settings.steady_within / 100, 60 / settings.stage.rpm
+        )
     except ValueError:
-        return None
-    return steady if steady.mean < settings.hydrodynamic_below else None
+        return None, False
+    return (steady, scattered) if steady.mean < settings.hydrodynamic_below else (None, False)
 
 
 def _report_bore(run: Run, settings: JournalSettings) -> None:

@@ -41,6 +41,7 @@ async def load_ladder(run: Run, settings: LoadLadderSettings) -> None:
     """
     machine = Machine(run, settings, settings.pickup)
     run.step("Load ladder", pausable=True)
+    await machine.begin(settings.speed)
     text = "Fit a new ring and a new roller, fill the bath with fresh oil, and stand clear."
     await mount(run, "mounted", text, fresh=True, diameter=settings.ring_diameter)
     for load in settings.loads[len(run.rows("ladder")) :]:

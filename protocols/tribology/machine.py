@@ -1,20 +1,21 @@
 """What every friction test does: load, spin up, watch the friction, and stop at a seizure."""
 
-import asyncio
-import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Array, Block, Needs, Run, Settings, Trip
+from bench import Array, Block, Needs, Run, Seconds, Settings, Trip
+from protocols.tribology.loading import Loading, declare_loading
+from protocols.tribology.pickup import FULL_RATE, Friction
+from protocols.tribology.pickup import Pickup as Pickup
+from protocols.tribology.readings import Level, level
 from protocols.tribology.sliding import Slide, Stage
+from protocols.tribology.spindle import STARTED_BEFOREHAND, STOP_BY_HAND, Spindle, declare_spindle
 
-SEIZURE_LASTS = 0.02
-"""Seconds above `seizure_friction` that tell a seizure from a spike of noise."""
-LOAD_WITHIN, SPEED_WITHIN, STOP_WITHIN = 10.0, 20.0, 60.0
 CHECKPOINT_EVERY = 30.0
+FADES_WITHIN = 10.0
+"""Seconds for the friction to vanish, once a spindle with no speed sensor should stand still."""
 
 Watch = Callable[[Slide, Block], str | None]
 """Sees each block taken at full speed, and may end the slide by naming a reason."""
@@ -22,33 +23,21 @@ Watch = Callable[[Slide, Block], str | None]
 
 class MachineSettings(Settings):
     dead_weights: bool = False
-    """The operator loads the contact by hand, and the bench needs no loader and no load sensor."""
+    """The operator loads the contact by hand, and any loader and load sensor go unused. Not needed with no loader."""
     seizure_friction: float = Field(0.5, gt=0)
-    """A friction coefficient above this, for 20 ms, is a seizure."""
+    """A friction coefficient above this, for 20 ms and two readings, is a seizure."""
     min_friction: float = Field(0.001, gt=0)
     """One that stays below this means that the friction sensor has come off."""
+    ramp_time: Seconds = Field(3.0, ge=0, le=120)
+    """That the spindle takes to reach its speed, and to come to rest. It is assumed where speed is not measured."""
+    left_running: bool = False
+    """A hand-set motor was started beforehand and runs throughout, so the friction sensor is not zeroed."""
 
     @model_validator(mode="after")
     def _thresholds_in_order(self) -> "MachineSettings":
         if self.min_friction >= self.seizure_friction:
             raise ValueError("min_friction must be less than seizure_friction")
         return self
-
-
-@dataclass(frozen=True)
-class Pickup:
-    """How friction is sensed."""
-
-    arm: float | None = None
-    """Metres from the `torque` channel to the friction force. With none, `friction` is the force itself."""
-    alternating: bool = False
-    """The force changes sign, so its magnitude is averaged."""
-    may_rest: float = 0.5
-    """Seconds for which a sound sensor may show no friction."""
-
-    @property
-    def channel(self) -> str:
-        return "friction" if self.arm is None else "torque"
 
 
 def declare(
@@ -58,16 +47,11 @@ def declare(
     loads: Mapping[str, float | Iterable[float]],
     speeds: Mapping[str, float | Iterable[float]],
 ) -> None:
-    """`loads` in N and `speeds` in rpm, by the settings that they follow from."""
-    needs.sensor(pickup.channel, "N" if pickup.arm is None else "N*m", control=True, min_rate=50)
-    needs.sensor("speed", "rpm", min_rate=1)
-    needs.actuator("spindle", "rpm", **speeds)
-    if settings.dead_weights:
-        needs.confirmation("weights")
-    else:
-        highest = {name: max(each) if isinstance(each, Iterable) else each for name, each in loads.items()}
-        needs.sensor("load", "N", control=True, min_rate=20, reaches=highest)
-        needs.actuator("loader", "N", **loads)
+    """`loads` in N and `speeds` in rpm, by the settings that they follow from. Only the friction sensor is a must."""
+    unit = "N" if pickup.arm is None else "N*m"
+    needs.sensor(pickup.channel, unit, control=True, min_rate=min(pickup.min_rate, FULL_RATE))
+    declare_spindle(needs, speeds, left_running=settings.left_running)
+    declare_loading(needs, loads, dead_weights=settings.dead_weights)
     if "temperature" in needs.channels:
         needs.sensor("temperature", "degC")
     needs.confirmation("mount")
@@ -79,9 +63,25 @@ class Machine:
     def __init__(self, run: Run, settings: MachineSettings, pickup: Pickup, *also: str) -> None:
         """`also` names further channels for the blocks that a `Watch` sees."""
         self._run, self._settings, self._pickup = run, settings, pickup
-        self._channels = (pickup.channel, *["load"] * (not settings.dead_weights), *also)
-        self._zero = 0.0
+        self.loading = Loading(run)
+        self.spindle = Spindle(run, settings.ramp_time, left_running=settings.left_running)
+        # A block waits for its slowest channel, and a seizure must not wait for a slow load cell.
+        load_keeps_up = self.loading.measured and run.rate("load") >= min(run.rate(pickup.channel), 20)
+        self._channels = (pickup.channel, *(["load"] if load_keeps_up else []), *also)
+        self._zero = Level()
         self._pressed: float | None = None
+        self._remarked: set[str] = set()
+
+    async def begin(self, rpm: float) -> None:
+        """Say what the bench measures, and see the spindle at rest. `rpm` is the speed of the test."""
+        self._run.remark(f"{self.loading.account} {self.spindle.account}")
+        if self.spindle.left_running:
+            self._run.remark(
+                "The motor was left running. The friction sensor was not zeroed, so any offset of it is in the "
+                "friction, and sliding before and after the test is in the wear but not in time or distance."
+            )
+        with self._motor_may_turn():
+            await self.spindle.announce(rpm)
 
     async def slide(self, stage: Stage, watch: Watch | None = None) -> Slide:
         """Run a stage to its end, or what a pause or a break has left of it."""
@@ -90,120 +90,128 @@ class Machine:
             if slide.time:
                 run.remark(f'"{stage.name}" was interrupted after {slide.time:.0f} s, and the contact cooled.')
             await self.press(stage.load)
-            try:
-                await run.actuator("spindle").set(stage.rpm)
-                await self._follow(stage, slide, watch)
-            finally:  # also on a trip: the wear so far has happened
-                slide.save(run, stage)
-            await self._come_to_rest(stage)
+            least, limit = self._settings.min_friction * stage.load, self._settings.seizure_friction * stage.load
+            friction = Friction(self._pickup, self._zero, run.rate(self._pickup.channel), least, limit)
+            with self._motor_may_turn():
+                try:
+                    await self.spindle.start(stage.rpm)
+                    await self._follow(stage, slide, friction, watch)
+                    await self._come_to_rest(slide, friction)
+                finally:  # also on a trip: the wear so far has happened
+                    slide.save(run, stage)
+                    self._remark(friction.doubts(stage.rpm))
             await run.pause()
         if not stage.may_seize:
-            slide.require_no_seizure(stage)
+            self.require_no_seizure(slide, stage)
         return slide
 
+    def require_no_seizure(self, slide: Slide, stage: Stage) -> None:
+        if slide.seized:
+            stop = "the operator was told to stop the motor" if self.spindle.by_hand else "the spindle was stopped"
+            raise Trip(f"the contact seized after {slide.time:.1f} s at {stage.load:.4g} N, and {stop}")
+
     async def press(self, load: float) -> None:
-        """Zero the friction sensor with the contact open, then apply the load."""
-        run = self._run
+        """Zero the sensors with the contact open, then apply the load."""
         if self._pressed == load:
             return
-        if self._settings.dead_weights:
-            await run.confirm("weights", "Lift the load off the contact.", load=0.0)
-        else:
-            await run.actuator("loader").rest()
-            await self._await_load(0.0, load)
-        self._zero = (await run.measure(self._pickup.channel, 0.5)).mean
-        if self._settings.dead_weights:
-            await run.confirm("weights", f"Load the contact with {load:.4g} N, and stand clear.", load=load)
-        else:
-            await run.actuator("loader").set(load)
-            await self._await_load(load, load)
+        await self.loading.lift(load)
+        shown = self._pickup.newtons(await level(self._run, self._pickup.channel, 0.5))
+        self._zero = Level() if self.spindle.left_running else shown
+        await self.loading.apply(load)
+        self._remark(self.loading.doubts)
         self._pressed = load
 
     async def release(self) -> None:
         self._pressed = None
-        if not self._settings.dead_weights:
-            await self._run.actuator("loader").rest()
+        await self.loading.release()
 
     def force(self, block: Block) -> Array:
         """The friction force in N, with its sign."""
-        return (block[self._pickup.channel] - self._zero) / (self._pickup.arm or 1.0)
+        return block[self._pickup.channel] / (self._pickup.arm or 1.0) - self._zero.mean
 
-    async def _follow(self, stage: Stage, slide: Slide, watch: Watch | None) -> None:
-        run = self._run
-        seizure = _Seizure(self._settings.seizure_friction * stage.load, run.rate(self._pickup.channel))
-        last = up_to_speed = felt = saved = run.time
-        speed, lag = 0.0, 0.5 / run.rate("speed")  # a change of speed is, on average, half a reading old
+    async def _follow(self, stage: Stage, slide: Slide, friction: Friction, watch: Watch | None) -> None:
+        run, spindle, loading = self._run, self.spindle, self.loading
+        last = saved = run.time
+        loading.watch()
         with run.stream(*self._channels) as blocks:
             async for block in blocks:
-                force = self.force(block)
-                if seized := seizure.seen(force):
-                    await run.actuator("spindle").rest()
-                elapsed, last = block.end - last, block.end
-                earlier, speed, load = speed, abs(run.latest("speed")), self._load(block, stage)
-                slide.turns += (speed - earlier) / 60 * lag
-                slide.advance(elapsed, speed, load)
-                if seized:
-                    slide.seize(np.abs(force) / stage.load, block.end - block.start)
-                    run.note(f"seizure at {stage.load:.4g} N after {slide.time:.1f} s: the spindle was stopped")
+                elapsed, last = max(block.end - last, 0.0), block.end
+                turns = spindle.follow(last, elapsed, rubbing=friction.felt)
+                friction.take(block, elapsed, sliding=spindle.rpm >= stage.rpm / 2)
+                if friction.seized:
+                    await spindle.cut()
+                loading.take(block)
+                if spindle.started or friction.seized:
+                    slide.advance(elapsed, turns, loading.newtons)
+                if friction.seized:
+                    slide.seize(friction.peak / stage.load, elapsed)
+                    stop = STOP_BY_HAND if spindle.by_hand else "the spindle was stopped"
+                    run.note(f"seizure at {stage.load:.4g} N after {slide.time:.1f} s: {stop}")
                     run.keep_samples(1.0)
                     return
-                friction = abs(float((np.abs(force) if self._pickup.alternating else force).mean())) / load
-                if speed < stage.rpm / 2 or self._alive(block, friction, load):
-                    felt = last
-                if last - felt > self._pickup.may_rest:
-                    raise Trip(f"{self._pickup.channel} shows no friction under {load:.4g} N: check the sensor")
-                if abs(speed - stage.rpm) <= 0.1 * stage.rpm:
-                    up_to_speed = last
-                    if slide.log(friction, elapsed):
+                if friction.lost:
+                    raise Trip(f"{self._pickup.channel} shows no friction under {loading.newtons:.4g} N: {self._why()}")
+                if spindle.at_speed:
+                    if slide.log(friction.force / loading.newtons, elapsed):
                         slide.show(run, stage)
                     slide.ending = (watch and watch(slide, block)) or stage.ending(slide)
-                elif last - up_to_speed > SPEED_WITHIN:
-                    raise Trip(f"speed is {speed:.4g} rpm, not {stage.rpm:.4g} rpm: check the drive and the sensor")
                 if slide.ending or (run.pause_wanted and not stage.brief):
-                    await run.actuator("spindle").rest()
+                    await spindle.cut()
                     return
                 if last - saved > CHECKPOINT_EVERY:
                     saved = last
                     slide.save(run, stage)
 
-    def _load(self, block: Block, stage: Stage) -> float:
-        load = stage.load if self._settings.dead_weights else float(block["load"].mean())
-        if abs(load - stage.load) > stage.load / 2:
-            raise Trip(f"load is {load:.4g} N, not {stage.load:.4g} N: check the load sensor and the loader")
-        return load
-
-    def _alive(self, block: Block, friction: float, load: float) -> bool:
-        """A sensor that has come off its arm reads its zero, and one off its cable reads nothing at all."""
-        least = self._settings.min_friction
-        raw = float(np.abs(block[self._pickup.channel]).max()) / (self._pickup.arm or 1.0)
-        return friction >= least and raw >= least * load
-
-    async def _await_load(self, wanted: float, scale: float) -> None:
-        deadline = self._run.time + LOAD_WITHIN
-        while abs((load := (await self._run.measure("load", 0.1)).mean) - wanted) > 0.05 * scale:
-            if self._run.time > deadline:
-                raise Trip(f"load is {load:.4g} N, not {wanted:.4g} N: check the load sensor and the loader")
-
-    async def _come_to_rest(self, stage: Stage) -> None:
+    async def _come_to_rest(self, slide: Slide, friction: Friction) -> None:
         await self.release()
+        turns = await self.spindle.come_to_rest(seized=slide.seized)
+        if self.loading.by_hand:  # the weights stay on, so the contact wears to the last turn
+            slide.turns += turns
+        if not (self.spindle.measured or self.spindle.left_running or slide.seized):
+            await self._await_no_friction(friction.recent)
+
+    async def _await_no_friction(self, sliding: float) -> None:
+        """With no speed sensor, this is the only sign that the spindle stood still for the zero, and does again."""
+        name, deadline = self._pickup.channel, self._run.time + FADES_WITHIN + self._settings.ramp_time
+        while True:
+            shown = self._pickup.newtons(await level(self._run, name, 0.5))
+            left = abs(shown.mean - self._zero.mean) + max(shown.scatter - self._zero.scatter, 0.0)
+            if left < abs(sliding) / 2:
+                return
+            if self._run.time > deadline:
+                break
+        zero = f"the {self._zero.mean:.3g} N taken as the zero of {name}"
+        if self.spindle.by_hand and self._zero.mean * sliding > 0.1 * sliding**2:
+            raise Trip(
+                f"{name} did not fall when the motor was to stop, so {zero} may have been friction: "
+                f"stop the motor when asked, or {STARTED_BEFOREHAND}"
+            )
+        text = (
+            f"The {name} did not fall after the stop. Either the contact holds a force at rest, or the spindle STILL "
+            f"TURNS. If it also turned at the start, the friction is wrong by {zero}."
+        )
+        self._remark({"no stop": text})
+
+    def _why(self) -> str:
+        if self.spindle.measured:
+            return "check the sensor"
+        return "check the sensor, and that the spindle turns now and stood still while the sensor was zeroed"
+
+    def _remark(self, doubts: Mapping[str, str]) -> None:
+        """Each kind once, however many loads a ladder has."""
+        for kind in [kind for kind in doubts if kind not in self._remarked]:
+            self._remarked.add(kind)
+            self._run.remark(doubts[kind])
+
+    @contextlib.contextmanager
+    def _motor_may_turn(self) -> Iterator[None]:
+        """The engine stops what it drives. For a hand-set motor, every way out tells the operator to."""
         try:
-            async with asyncio.timeout(STOP_WITHIN):
-                while abs((await self._run.measure("speed", 0.0)).mean) > 0.01 * stage.rpm:
-                    pass
-        except TimeoutError:
-            raise Trip(f"the spindle still turns {STOP_WITHIN:g} s after its stop: check the drive") from None
-
-
-class _Seizure:
-    """Counts the samples in a row whose force is above the limit."""
-
-    def __init__(self, limit: float, rate: float) -> None:
-        self._limit, self._needed, self._count = limit, max(math.ceil(SEIZURE_LASTS * rate), 2), 0
-
-    def seen(self, force: Array) -> bool:
-        above = np.abs(force) > self._limit
-        for high in above.tolist() if above.any() else [False]:
-            self._count = self._count + 1 if high else 0
-            if self._count >= self._needed:
-                return True
-        return False
+            yield
+        except BaseException as error:
+            if self.spindle.by_hand:
+                self._run.note(STOP_BY_HAND)
+                self._run.remark(f"The run ended while the motor could be turning. {STOP_BY_HAND}.")
+                if isinstance(error, Trip):
+                    raise Trip(f"{error}. {STOP_BY_HAND}") from error
+            raise

@@ -38,6 +38,7 @@ async def oil_off(run: Run, settings: OilOffSettings) -> None:
     """
     machine = Machine(run, settings, settings.pickup)
     run.step("Measure the new parts")
+    await machine.begin(settings.speed)
     await mount(run, "chosen", "Take a new ring and a new roller.", fresh=True, diameter=settings.ring_diameter)
     before = {part: (await weigh(run, part, "before"), await _hardness(run, part, "before")) for part in PARTS}
 

@@ -12,6 +12,8 @@ RESULTS = {
     "effective_period": "s", "damping_ratio": "",
 }  # fmt: skip
 CYCLES = {"cycle": "", "amplitude": "mm", "friction": "", "radius": "mm", "damping_ratio": ""}
+READINGS_A_CYCLE = 100
+"""With fewer, the loop's corners are cut and its area is too small."""
 FLAT = 0.01
 """A dish that adds less than this share to the peak force is taken as flat."""
 
@@ -35,12 +37,12 @@ class PendulumSettings(MachineSettings):
     @property
     def pickup(self) -> Pickup:
         """On its way back the slider passes a place where the dish's slope cancels the friction."""
-        return Pickup(alternating=True, may_rest=self.period / 2)
+        return Pickup(alternating=True, may_rest=self.period / 2, min_rate=max(READINGS_A_CYCLE / self.period, 1))
 
 
 def needs(needs: Needs, settings: PendulumSettings) -> None:
     declare(needs, settings, settings.pickup, {"load": settings.load}, {"period": 60 / settings.period})
-    needs.sensor("displacement", "mm", min_rate=max(20, 100 / settings.period))
+    needs.sensor("displacement", "mm", min_rate=settings.pickup.min_rate)
     needs.results(**RESULTS)
     needs.table("cycles", **CYCLES)
     needs.steps("Prepare", "Cycle")
@@ -56,6 +58,7 @@ async def pendulum_loop(run: Run, settings: PendulumSettings) -> None:
     """
     machine = Machine(run, settings, settings.pickup, "displacement")
     run.step("Prepare")
+    await machine.begin(60 / settings.period)
     text = f"Fit the bearing, set the crank to a throw of {settings.amplitude:g} mm, and stand clear."
     await mount(run, "mounted", text, fresh=True, amplitude=settings.amplitude)
     pieces: list[Array] = []
@@ -64,8 +67,7 @@ async def pendulum_loop(run: Run, settings: PendulumSettings) -> None:
     def collect(slide: Slide, block: Block) -> str | None:
         nonlocal first_turn
         first_turn = slide.turns if first_turn is None else first_turn
-        load = block["load"] if "load" in block.names else settings.load
-        pieces.append(np.array([block["displacement"], machine.force(block) / load]))
+        pieces.append(np.array([block["displacement"], machine.force(block) / machine.loading.newtons]))
         if len(pieces) % (5 + len(pieces) // 20) == 0:
             run.plot(_loop_plot(*np.hstack(pieces)))
         run.progress(done := (slide.turns - first_turn) / (settings.cycles + 0.7))

@@ -5,14 +5,17 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from bench import Block, Millimetres, Needs, Newtons, Percent, Plot, Run, Seconds, Series, Unit, protocol
-from bench.analysis.friction import steady_friction
 from bench.analysis.wear import cap_volume, scar_volume, track_volume
 from protocols.tribology.gauging import declare_weighing, mount, once, weigh
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, Watch, declare
+from protocols.tribology.readings import Window, level
 from protocols.tribology.sliding import Slide, Stage, friction_plot
+from protocols.tribology.steadiness import SCATTERED, steady_level
 
 DISTANCE = 200.0
 RISE = 1.05
+READINGS_A_CYCLE = 8
+"""Of reciprocating motion. With fewer, a cell that smooths over a reading or two never shows the whole force."""
 Speed = Annotated[float, Unit("m/s"), Field(gt=0)]
 
 
@@ -48,7 +51,7 @@ class PinOnDiscSettings(MachineSettings):
     stribeck_hold: Seconds = Field(20.0, ge=1)
     """At each of them."""
     seizure_friction: float = Field(2.0, gt=0)
-    """A friction coefficient above this, for 20 ms, is a seizure."""
+    """A friction coefficient above this, for 20 ms and two readings, is a seizure."""
 
     @model_validator(mode="after")
     def _measurable(self) -> "PinOnDiscSettings":
@@ -60,7 +63,10 @@ class PinOnDiscSettings(MachineSettings):
 
     @property
     def pickup(self) -> Pickup:
-        return Pickup(alternating=self.motion == "reciprocating")
+        if self.motion == "rotating":
+            return Pickup()
+        cycles = self.rpm(max([self.speed, *self.stribeck_speeds])) / 60
+        return Pickup(alternating=True, reverses_sharply=True, min_rate=max(READINGS_A_CYCLE * cycles, 1))
 
     @property
     def lap(self) -> float:
@@ -94,12 +100,14 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
     """Slide a pin or ball on a disc, and find the steady friction and the specific wear rate.
 
     The friction coefficient is the mean after running-in, which ends where the curve comes to stay near the
-    median of its second half. In reciprocating motion the magnitude of the force is averaged. The wear rate is
-    V/(F·s), with the measured load and distance. Scar and depth are taken as the pin's wear alone, and the
-    track's width as the disc's alone.
+    median of its second half; a curve that ripples is first averaged over whole turns. In reciprocating motion the
+    magnitude of the force is averaged. The wear rate is V/(F·s), and a remark says how the load F and the
+    distance s were known. Scar and depth are taken as the pin's wear alone, and the track's width as the disc's.
     """
     machine = Machine(run, settings, settings.pickup)
     run.step("Prepare")
+    rpm = settings.rpm(settings.speed)
+    await machine.begin(rpm)
     text = f"Fit a new {settings.pin_diameter:g} mm {settings.pin} pin and a clean disc, for {settings.motion} motion."
     geometry = {"diameter": settings.pin_diameter, "lap": settings.lap}
     await mount(run, "mounted", text, fresh=True, pin=settings.pin, motion=settings.motion, **geometry)
@@ -112,11 +120,13 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
 
     run.step("Slide", pausable=True)
     distance = settings.distance or (math.inf if settings.duration else DISTANCE)
-    rpm, duration = settings.rpm(settings.speed), settings.duration or math.inf
+    duration = settings.duration or math.inf
     stage = Stage("sliding", settings.load, rpm, duration, distance / settings.lap, may_seize=True)
-    slide = await machine.slide(stage, _friction_limit(settings.max_friction or math.inf))
+    slide = await machine.slide(
+        stage, _friction_limit(settings.max_friction, 60 / rpm) if settings.max_friction else None
+    )
     _report_friction(run, settings, slide)
-    slide.require_no_seizure(stage)
+    machine.require_no_seizure(slide, stage)
 
     if settings.wear_from != "none":
         run.step("Measure the wear")
@@ -127,21 +137,28 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
         await _stribeck(run, machine, settings)
 
 
-def _friction_limit(limit: float) -> Watch:
-    """Looks at about the last second. Running-in may start above the limit, so the friction must also have risen."""
-    recent = 0.0
+def _friction_limit(limit: float, turn: float) -> Watch:
+    """Looks at the whole turns of the last second. Running-in may start above the limit, so it must also have risen."""
+    recent, seen = Window(math.ceil(1 / turn) * turn), math.inf
 
-    def watch(slide: Slide, block: Block) -> str | None:
-        nonlocal recent
-        recent += (slide.friction - recent) * min(block.end - block.start + block.step, 1.0)
-        return "friction" if recent > limit and recent > RISE * min(slide.curve, default=math.inf) else None
+    def watch(slide: Slide, _: Block) -> str | None:
+        nonlocal seen
+        recent.add(slide.friction, max(slide.time - seen, 0.0))
+        seen = slide.time
+        if not recent.full:
+            return None
+        lowest = slide.sums["lowest"] = min(slide.sums.get("lowest", math.inf), recent.mean)
+        return "friction" if recent.mean > max(limit, RISE * lowest) else None
 
     return watch
 
 
 def _report_friction(run: Run, settings: PinOnDiscSettings, slide: Slide) -> None:
+    turn = slide.time / slide.turns if slide.turns > 0 else 0.0
     try:
-        steady = steady_friction(slide.times, slide.curve, settings.steady_within / 100)
+        steady, scattered = steady_level(slide.times, slide.curve, settings.steady_within / 100, turn)
+        if scattered:
+            run.remark(SCATTERED)
     except ValueError as error:
         steady = None
         run.remark(f"No steady friction was determined: {error}. Slide for longer, or widen steady_within.")
@@ -171,6 +188,10 @@ async def _wear_volume(run: Run, machine: Machine, settings: PinOnDiscSettings, 
     else:
         loss = await once(run, "depth after", lambda: _depth(run, machine, settings)) - before
         volume = cap_volume(radius, min(loss, 2 * radius)) if settings.pin == "ball" else math.pi * radius**2 * loss
+        if 0 < loss < 100 * (error := math.sqrt(2) * run.saved.get("depth_error", 0.0)):
+            run.remark(
+                f"The pin shortened by only {1000 * loss:.2g} µm, and the gauge's noise is {1000 * error:.2g} µm."
+            )
     if loss <= 0:
         run.remark(f"No wear was determined: by its {how} the pin lost nothing, or took up material from the disc.")
     return volume if loss > 0 else None
@@ -178,9 +199,10 @@ async def _wear_volume(run: Run, machine: Machine, settings: PinOnDiscSettings, 
 
 async def _depth(run: Run, machine: Machine, settings: PinOnDiscSettings) -> float:
     await machine.press(settings.load)
-    depth = (await run.measure("depth", 1.0)).mean
+    depth = await level(run, "depth", 1.0)
     await machine.release()
-    return depth
+    run.checkpoint(depth_error=depth.error)
+    return depth.mean
 
 
 async def _refit(run: Run, name: str) -> None:

@@ -7,10 +7,12 @@ from pydantic import Field, model_validator
 from bench import Block, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, Unit, protocol
 from protocols.tribology.gauging import mount, once
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
+from protocols.tribology.readings import level
 from protocols.tribology.sliding import Slide, Stage
 
 STEADY_PASSES = 3
 SHORTEST_PASS = 3.0
+READINGS_A_PASS = 20
 PICK_UP = 1.05
 """A last force this many times the lowest has risen."""
 
@@ -27,7 +29,7 @@ class ScratchSettings(MachineSettings):
     max_passes: int = Field(50, gt=STEADY_PASSES, le=1000)
     """The test is given up after so many."""
     seizure_friction: float = Field(2.0, gt=0)
-    """A friction coefficient above this, for 20 ms, is a seizure."""
+    """A friction coefficient above this, for 20 ms and two readings, is a seizure."""
 
     @model_validator(mode="after")
     def _passes_can_be_told_apart(self) -> "ScratchSettings":
@@ -39,10 +41,14 @@ class ScratchSettings(MachineSettings):
     def rpm(self) -> float:
         return 60 * self.speed / (math.pi * self.groove_diameter)
 
+    @property
+    def pickup(self) -> Pickup:
+        return Pickup(min_rate=max(READINGS_A_PASS * self.rpm / 60, 1))
+
 
 def needs(needs: Needs, settings: ScratchSettings) -> None:
-    declare(needs, settings, Pickup(), {"load": settings.load}, {"speed": settings.rpm})
-    needs.sensor("depth", "um", control=True, min_rate=20)
+    declare(needs, settings, settings.pickup, {"load": settings.load}, {"speed": settings.rpm})
+    needs.sensor("depth", "um", control=True, min_rate=settings.pickup.min_rate)
     needs.results(adhesive_friction="", deformation_friction="", groove_depth="um", pass_count="", pick_up="")
     needs.table("passes", number="", force="N", friction="", depth="um")
     needs.steps("Prepare", "Scratch")
@@ -57,13 +63,19 @@ async def scratch(run: Run, settings: ScratchSettings) -> None:
     has above it is the deformation part, and the result is that of the first. If the friction rises again by 5 %
     the diamond has picked up metal, and the two parts cannot be separated.
     """
-    machine = Machine(run, settings, Pickup(), "depth")
+    machine = Machine(run, settings, settings.pickup, "depth")
     run.step("Prepare")
+    await machine.begin(settings.rpm)
+    if not machine.spindle.measured:
+        run.remark(
+            "The passes were told apart by the assumed speed. If that or ramp_time is off, each holds a part of its "
+            "neighbour, which changes deformation_friction and pass_count most."
+        )
     await mount(run, "mounted", "Fit the specimen and a clean diamond, and stand clear.", fresh=True)
 
     async def surface() -> float:
         await machine.press(settings.load)
-        return (await run.measure("depth", 0.5)).mean
+        return (await level(run, "depth", 0.5)).mean
 
     origin = await once(run, "origin", surface)
 
@@ -72,7 +84,7 @@ async def scratch(run: Run, settings: ScratchSettings) -> None:
         if 0.2 < into < 0.8:  # the ends are left out, as the angle is known only from the speed
             slide.tally("blocks", 1)
             slide.tally("friction", slide.friction)
-            slide.tally("depth", float(block["depth"].mean()) - origin)
+            slide.tally("depth", float(np.median(block["depth"])) - origin)
         if into < 1:
             return None
         if not slide.sums:

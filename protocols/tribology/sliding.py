@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bench import Array, Plot, Run, Series, Trip
+from bench import Plot, Run, Series
 from bench.analysis import keep_peaks
 from bench.analysis.friction import SteadyFriction
 
@@ -72,7 +72,7 @@ class Slide:
 
     @property
     def load(self) -> float:
-        """The mean, as measured."""
+        """The mean: as measured, or as asked for where no sensor reads it."""
         return self._load_time / self.time
 
     @property
@@ -80,9 +80,9 @@ class Slide:
         """At full speed, and before any seizure."""
         return self._friction_time / self._logged_time if self._logged_time else None
 
-    def advance(self, seconds: float, rpm: float, load: float) -> None:
+    def advance(self, seconds: float, turns: float, load: float) -> None:
         self.time += seconds
-        self.turns += seconds * rpm / 60
+        self.turns += turns
         self._load_time += seconds * load
 
     def log(self, friction: float, seconds: float) -> bool:
@@ -105,15 +105,11 @@ class Slide:
     def tally(self, name: str, value: float) -> None:
         self.sums[name] = self.sums.get(name, 0.0) + value
 
-    def seize(self, friction: Array, seconds: float) -> None:
+    def seize(self, peak: float, seconds: float) -> None:
         """The samples of the last `seconds` hold a seizure. The curve gets its foot and its top."""
         self.ending = "seizure"
         self.times += [self.time - seconds, self.time]
-        self.curve += [float(friction[0]), float(friction.max())]
-
-    def require_no_seizure(self, stage: Stage) -> None:
-        if self.seized:
-            raise Trip(f"the contact seized after {self.time:.1f} s at {stage.load:.4g} N, and the spindle was stopped")
+        self.curve += [0.0 if math.isnan(self.friction) else self.friction, peak]
 
     def show(self, run: Run, stage: Stage) -> None:
         if "temperature" in run.channels:

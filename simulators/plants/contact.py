@@ -1,7 +1,7 @@
 """What all sliding contacts share: a spindle, a load, frictional heat, and scuffing."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,7 +21,7 @@ def stribeck(boundary: float, film: float) -> tuple[float, float]:
 
 
 class Contact(Plant):
-    """Signals: `friction` in N, `load` in N, `temperature` in °C, and those of a subclass.
+    """Signals: `friction` in N, `load` in N, `speed` in rpm, `temperature` in °C, and those of a subclass.
 
     Whatever belongs to the specimen is in `state`, as JSON values.
     """
@@ -37,6 +37,10 @@ class Contact(Plant):
         self.rpm: Signal = constant(0.0)
         self.loader: Signal = constant(0.0)
         self.weights = 0.0
+        self.powered: Callable[[], None] = lambda: None
+        """Called once time runs, for a sensor that sends without being asked."""
+        self.ripple = 0.0
+        """The share by which the friction swings once in each turn."""
         self.seized_at: float | None = None
         """When the latest seizure began, on the `now()` clock."""
         self.state: dict[str, Any] = {}
@@ -71,6 +75,7 @@ class Contact(Plant):
         return round(value * (1 + share * self.random.normal()), decimals)
 
     def advance(self, times: Array) -> Mapping[str, Array]:
+        self.powered()
         state, count = self.state, len(times)
         rpm, load = np.abs(self.rpm(times)), self.loader(times) + self.weights
         turns = state["turns"] + np.cumsum(rpm) * (self.step / 60)
@@ -81,11 +86,13 @@ class Contact(Plant):
             speed, mean_load = float(rpm @ sliding) / steps / 60 * self.lap, float(pressing.sum()) / steps
             coefficient, hazard = self.rub(speed, mean_load, steps * self.step)
             friction = self._scuffed(coefficient, hazard, times) * pressing * self.random.normal(1.0, 0.02, count)
+            friction *= 1 + self.ripple * np.sin(math.tau * turns)
             heat = coefficient * mean_load * speed * steps / count
         state["turns"] = float(turns[-1])
         final = AMBIENT + self.KELVIN_PER_WATT * heat
         state["temperature"] += (state["temperature"] - final) * math.expm1(-count * self.step / self.COOLS_IN)
-        signals = {"friction": friction, "load": load, "temperature": np.full(count, state["temperature"])}
+        signals = {"friction": friction, "load": load, "speed": rpm}
+        signals["temperature"] = np.full(count, state["temperature"])
         return signals | dict(self.more_signals(turns, rpm, load))
 
     def _scuffed(self, coefficient: float, hazard: float, times: Array) -> Array | float:

@@ -3,12 +3,12 @@
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Settings, Signal
+from bench import Array, Signal
 from simulators.plants import dry_contacts as dry
 from simulators.plants import oiled_contacts as oiled
 from simulators.plants.contact import Contact
 from simulators.plants.oils import Oil
-from simulators.rigs.tribometer import Layout, Sensor, Tribometer
+from simulators.rigs.tribometer import Layout, Sensor, Tribometer, TribometerParameters
 
 OIL_TEMPERATURE = Sensor("temperature", "degC", 30.0, "of the oil; optional")
 
@@ -21,7 +21,7 @@ def _torque(per_volt: float) -> Sensor:
     return Sensor("torque", "N*m", per_volt, "of friction; keep its trip above that of a seizure")
 
 
-class PinParameters(Settings):
+class PinParameters(TribometerParameters):
     contact: dry.Pair = dry.Pair()
 
 
@@ -48,7 +48,7 @@ class PinOnDiscRig(Tribometer[PinParameters]):
         return lambda times: felt(times) * (1 if self.contact.state["motion"] == "rotating" else _way(turns(times)))
 
 
-class OilParameters(Settings):
+class OilParameters(TribometerParameters):
     oil: Oil = Field(default_factory=lambda: Oil.model_validate({}))
 
 
@@ -74,7 +74,7 @@ class RingOnRollerRig(Tribometer[OilParameters]):
         return oiled.RingOnRoller(self.parameters.oil, self.random)
 
 
-class JournalParameters(Settings):
+class JournalParameters(TribometerParameters):
     bearing: oiled.Bearing = oiled.Bearing()
 
 
@@ -88,7 +88,7 @@ class JournalBearingRig(Tribometer[JournalParameters]):
         return oiled.JournalBearing(self.parameters.bearing, self.random)
 
 
-class AbrasiveParameters(Settings):
+class AbrasiveParameters(TribometerParameters):
     abrasive: dry.Abrasive = dry.Abrasive()
 
 
@@ -109,7 +109,7 @@ class AbrasiveRollerRig(Tribometer[AbrasiveParameters]):
         return dry.RollerOnSand(self.parameters.abrasive, self.random)
 
 
-class ScratchParameters(Settings):
+class ScratchParameters(TribometerParameters):
     groove: dry.Groove = dry.Groove()
 
 
@@ -126,7 +126,7 @@ class ScratchRig(Tribometer[ScratchParameters]):
         return dry.DiamondInGroove(self.parameters.groove, self.random)
 
 
-class PendulumParameters(Settings):
+class PendulumParameters(TribometerParameters):
     bearing: dry.Dish = dry.Dish()
 
 

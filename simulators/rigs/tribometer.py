@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
+from pydantic import Field, model_validator
 
-from bench import Emulator, Prompt, Rig, Settings, Signal, constant
+from bench import Emulator, Hertz, Percent, Prompt, Rig, Seconds, Settings, Signal, constant
+from simulators.instruments.cell_sketch import CellSketch
 from simulators.instruments.di4108 import Di4108
 from simulators.instruments.e36312a import E36312a
 from simulators.instruments.ms300 import Ms300
 from simulators.instruments.mtsics import Mtsics
 from simulators.plants.contact import Contact
+from simulators.plants.hand_motor import HandMotor
 
 INSTRUMENTS = """\
 name = "{name}"
@@ -21,13 +24,27 @@ driver = "di4108"
 address = "/dev/ttyACM0"   # a port such as COM3, a pyserial URL or a VISA resource
 rate = "160 Hz"
 packet = "0.11 s"          # a seizure is seen up to this much later
+"""
+CELL = """
+[instruments.cell]         # a board that prints the friction, one number a line
+driver = "text"
+address = "/dev/ttyACM1"
+baud = 115200
+rate = "{rate:g} Hz"
 
+[channels.{sensor.name}]
+source = "cell.1"
+unit = "{sensor.unit}"
+trip_above = "{trip:g} {sensor.unit}"
+"""
+DRIVE = """
 [instruments.drive]
 driver = "ms300"
 address = "/dev/ttyUSB0"
 rate = "2 Hz"
-
-[instruments.supply]       # feeds the valve of the loading cylinder; not needed with dead_weights in the plan
+"""
+SUPPLY = """
+[instruments.supply]       # feeds the valve of the loading cylinder; without one, dead weights are asked for
 driver = "e36312a"
 address = "TCPIP::supply.example::5025::SOCKET"
 rate = "0.5 Hz"
@@ -49,12 +66,13 @@ unit = "{sensor.unit}"
 {scale:<26} # {sensor.unit} per volt
 trip_above = "{trip:g} {sensor.unit}"
 """
-DRIVES = """
+DRIVE_SPEED = """
 [channels.speed]           # of the spindle; a tachometer is better, as it also shows a slipping belt
 source = "drive.frequency"
 unit = "rpm"
 scale = {rpm_per_hertz}
-
+"""
+SPINDLE = """
 [actuators.spindle]        # actuators are made safe in the order in which they are written
 source = "drive.frequency"
 unit = "rpm"
@@ -62,7 +80,8 @@ scale = {rpm_per_hertz}
 min = "0 rpm"
 max = "{max_rpm:g} rpm"
 safe = "0 rpm"
-
+"""
+LOADER = """
 [actuators.loader]
 source = "supply.current1"
 unit = "N"
@@ -70,11 +89,42 @@ scale = {newtons_per_ampere}
 min = "0 N"
 max = "{max_load:g} N"
 safe = "0 N"
-
+"""
+EMERGENCY_STOP = """
 [emergency_stop]           # wired so that a cut cable also stops
 source = "daq.d0"
 stop_when = "low"
 """
+
+
+class Build(Settings):
+    """What a tribometer has, and how well it is made."""
+
+    motor: Literal["drive", "hand"] = "drive"
+    """Run by a drive, or set and switched by the operator."""
+    speed_sensor: Literal["drive", "tachometer", "none"] = "drive"
+    """The drive's output frequency, a tachometer on the spindle, or none."""
+    loader: bool = True
+    """Without one, the operator hangs weights."""
+    load_sensor: bool = True
+    cell_rate: Annotated[Hertz, Field(gt=0, le=200)] | None = None
+    """The friction comes from a board of its own, a line at a time, on a clock that is 3 % fast."""
+    ramp: Seconds = Field(0.2, ge=0.01, le=600)
+    """From rest to the top speed, and back."""
+    slip: Percent = Field(0.0, ge=0, le=50)
+    """By which the spindle is slower than it is set."""
+    ripple: Percent = Field(0.0, ge=0, le=100)
+    """By which the friction swings once in each turn."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> "Build":
+        if self.motor == "hand" and self.speed_sensor == "drive":
+            raise ValueError("a hand-set motor has no drive to read; set speed_sensor to tachometer or none")
+        return self
+
+
+class TribometerParameters(Settings):
+    machine: Build = Build()
 
 
 @dataclass(frozen=True)
@@ -95,20 +145,29 @@ class Layout:
     balance: tuple[float, int] | None = None
     """Its capacity in g, and its decimals."""
 
-    @property
-    def sensors(self) -> tuple[Sensor, ...]:
-        return self.friction, Sensor("load", "N", self.max_load / 8, "on the contact"), self.other
+    def sensors(self, build: Build) -> dict[int, Sensor]:
+        """Those on the converter, by their inputs."""
+        load = Sensor("load", "N", self.max_load / 8, "on the contact")
+        speed = Sensor("speed", "rpm", self.max_rpm / 8, "of the spindle")
+        fitted = (not build.cell_rate, build.load_sensor, True, build.speed_sensor == "tachometer")
+        return {port: sensor for port, sensor in enumerate([self.friction, load, self.other, speed]) if fitted[port]}
 
-    def bench_file(self) -> str:
-        text = INSTRUMENTS.format(name=self.name) + BALANCE * bool(self.balance)
-        for port, sensor in enumerate(self.sensors):
+    def bench_file(self, build: Build) -> str:
+        scales = {"rpm_per_hertz": self.max_rpm / 60, "newtons_per_ampere": self.max_load / 2.5}
+        driven = build.motor == "drive"
+        instruments = [(DRIVE, driven), (SUPPLY, build.loader), (BALANCE, self.balance)]
+        text = INSTRUMENTS.format(name=self.name) + "".join(table for table, fitted in instruments if fitted)
+        if build.cell_rate:
+            text += CELL.format(sensor=self.friction, rate=build.cell_rate, trip=9.5 * self.friction.per_volt)
+        for port, sensor in self.sensors(build).items():
             lines = {"heading": f"[channels.{sensor.name}]", "scale": f"scale = {sensor.per_volt}"}
             text += CHANNEL.format(sensor=sensor, port=port, trip=9.5 * sensor.per_volt, **lines)
-        scales = {"rpm_per_hertz": self.max_rpm / 60, "newtons_per_ampere": self.max_load / 2.5}
-        return text + DRIVES.format(max_rpm=self.max_rpm, max_load=self.max_load, **scales)
+        roles = [(DRIVE_SPEED, build.speed_sensor == "drive"), (SPINDLE, driven), (LOADER, build.loader)]
+        tables = "".join(table for table, fitted in roles if fitted) + EMERGENCY_STOP
+        return text + tables.format(max_rpm=self.max_rpm, max_load=self.max_load, **scales)
 
 
-Parameters = TypeVar("Parameters", bound=Settings)
+Parameters = TypeVar("Parameters", bound=TribometerParameters)
 
 
 class Tribometer(Rig[Parameters]):
@@ -119,14 +178,25 @@ class Tribometer(Rig[Parameters]):
 
     def __init__(self, parameters: Parameters, random: np.random.Generator) -> None:
         super().__init__(parameters, random)
-        layout, drive, supply = self.layout, Ms300(), E36312a()
-        self.bench = layout.bench_file()
+        layout, build = self.layout, parameters.machine
+        drive, supply = Ms300(ramp=build.ramp), E36312a()
+        self.bench = layout.bench_file(build)
+        self.hand_motor = HandMotor(build.ramp / layout.max_rpm)
         self.contact = contact = self.new_contact()
         current = supply.current(1)
-        contact.rpm = lambda times: drive.frequency(times) * (layout.max_rpm / 60)
+        contact.ripple, grip = build.ripple / 100, 1 - build.slip / 100
+        contact.rpm = lambda times: grip * (drive.frequency(times) * (layout.max_rpm / 60) + self.hand_motor.rpm(times))
         contact.loader = lambda times: current(times) * (layout.max_load / 2.5)
-        volts = {f"a{port}": self._amplified(sensor) for port, sensor in enumerate(layout.sensors)}
-        instruments: dict[str, Emulator] = {"daq": Di4108(**volts, d0=constant(1.0)), "drive": drive, "supply": supply}
+        volts = {f"a{port}": self._amplified(sensor) for port, sensor in layout.sensors(build).items()}
+        instruments: dict[str, Emulator] = {"daq": Di4108(**volts, d0=constant(1.0))}
+        if build.motor == "drive":
+            instruments["drive"] = drive
+        if build.loader:
+            instruments["supply"] = supply
+        if build.cell_rate:
+            amplified, per_volt = self._amplified(layout.friction), layout.friction.per_volt
+            instruments["cell"] = cell = CellSketch(build.cell_rate, lambda times: per_volt * amplified(times))
+            contact.powered = cell.power_up
         self._balance = Mtsics(*layout.balance, random) if layout.balance else None
         self.plants = [contact]
         self.instruments = instruments | ({"balance": self._balance} if self._balance else {})
@@ -147,6 +217,8 @@ class Tribometer(Rig[Parameters]):
             (contact.renew if prompt.details.get("fresh") else contact.adjust)(prompt.details)
         elif prompt.key == "weights":
             contact.weights = float(prompt.details["load"])
+        elif prompt.key == "motor" and "rpm" in prompt.details:
+            self.hand_motor.switch(float(prompt.details["rpm"]))
         elif prompt.key == "weigh" and self._balance:
             self._balance.place(contact.gauge("mass", part) if part else 0.0)
         return None if prompt.unit is None else contact.gauge(prompt.key, part)

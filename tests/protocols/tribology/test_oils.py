@@ -60,7 +60,7 @@ def test_the_load_ladder_ends_at_the_seizure_as_a_result():
     ("plant", "seconds", "film"), [({}, 32, False), ({"oil": "PN-6 full", "oil.dry_time": 9}, 9, True)]
 )
 def test_oil_off_times_the_dry_run_and_finds_a_film(plant, seconds, film):
-    outcome = simulate("oil-off", {"oiled_duration": "120 s" if film else "5 s"}, plant)
+    outcome = simulate("oil-off", {"oiled_duration": "300 s" if film else "5 s"}, plant)
     assert outcome["dry_time"] == approx(seconds, rel=0.06)
     assert (outcome["scuffed"], outcome["protective_film"]) == (True, film)
     assert [row["mass_change"] > 0 for row in outcome.rows("parts")] == [film, film]
