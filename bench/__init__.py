@@ -2,6 +2,9 @@
 
 from bench.blocks import Array, Batch, Block
 from bench.clock import now, ticks
+from bench.control.axis import Axis
+from bench.control.curve import Curve, Loop
+from bench.control.regulator import Regulator
 from bench.driver import Driver, DriverOptions, Output
 from bench.engine.outputs import Actuator
 from bench.engine.prompts import Prompt
@@ -28,6 +31,8 @@ __all__ = [  # noqa: RUF022 (grouped by use)
     "protocol", "analyzer", "Needs", "Run", "Actuator", "Block", "Array", "Trip", "InputError",
     "Findings", "Plot", "Series", "Grid", "Recording", "Column", "find_column", "StoredRun",
     "read_recording", "only_recording",
+    # steering
+    "Axis", "Curve", "Loop", "Regulator",
     # settings
     "Settings", "Unit", "Seconds", "Hertz", "Newtons", "Millimetres", "Percent", "convert",
     # drivers

@@ -1,6 +1,7 @@
 """Noise, and the single wild samples that are more than noise."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.analysis.arrays import Array
 
@@ -26,7 +27,7 @@ def mean_without_wild(values: Array) -> float:
     return float(values[distances <= WILD * np.quantile(distances, 0.7)].mean())
 
 
-def wild_samples(values: Array, least: float = 0.0) -> Array:
+def wild_samples(values: Array, least: float = 0.0) -> NDArray[np.bool_]:
     """A mask of the samples that stand out of a curve alone or as a pair, by over `least` and over its noise.
 
     A step, a ramp and a corner are not wild: they agree with the median of their five neighbours, or depart

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.analysis.arrays import Array
+from bench.analysis.glitches import WILD, noise_of
 
 PROOF_STRAIN = 0.002
 WINDOW = 0.25
 """The modulus is the steepest least-squares slope over this share of the tensile strength."""
 BROKEN = 0.1
 """A fall by this share of the tensile strength from one sample to the next is the fracture."""
+YIELDED_FROM, YIELDED_BY = 0.01, 0.1
+"""The strains before which no specimen counts as having yielded, and from which every one does."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,18 @@ class Tensile:
     rp02: float | None = None
     elongation: float | None = None
     """The permanent strain at `last`: what is left when the elastic part is taken off."""
+    modulus_doubt: float = 0.0
+    """The share by which noise, or a bend in the fitted stretch, may have moved the modulus."""
+
+
+@dataclass(frozen=True)
+class Slip:
+    """The stress dropped and came back along an elastic line, having lost some strain."""
+
+    stress: float
+    lost: float
+    mended: bool
+    """It came before the proof stress, where no material does that, and was taken out of the curve."""
 
 
 def tensile(strain: Array, stress: Array, elastic: tuple[float, float] | None = None) -> Tensile:
@@ -39,23 +54,104 @@ def tensile(strain: Array, stress: Array, elastic: tuple[float, float] | None = 
     peak = int(stress.argmax())
     if not stress[peak] > max(-stress.min(), 0) or not strain[peak] > strain[0]:
         raise ValueError("stress and strain do not both rise, as they do in tension")
-    rm, after = float(stress[peak]), stress[peak:]
-    falls = np.flatnonzero((np.diff(after) < -BROKEN * rm) | (after[1:] < BROKEN * rm))
-    last = peak + int(falls[0]) if len(falls) else len(stress) - 1
-    found = rm, last, bool(len(falls))
+    fracture = _fracture(stress[peak:])
+    last = len(stress) - 1 if fracture is None else peak + fracture
+    found = float(stress[peak]), last, fracture is not None
     if (line := _elastic_line(strain[: peak + 1], stress[: peak + 1], elastic)) is None:
         return Tensile(*found)
-    modulus, slack, start = line
+    modulus, slack, start, end = line
     permanent = (strain - slack - stress / modulus)[start : last + 1]
+    doubt = _doubt(strain[start:end], stress[start:end])
     rp02 = None
     if len(beyond := np.flatnonzero((permanent[:-1] < PROOF_STRAIN) & (permanent[1:] >= PROOF_STRAIN))):
         at = beyond[0]
         rp02 = float(np.interp(PROOF_STRAIN, permanent[at : at + 2], stress[start + at : start + at + 2]))
-    return Tensile(*found, modulus, slack, rp02, max(float(permanent[-1]), 0.0))
+    return Tensile(*found, modulus, slack, rp02, max(float(permanent[-1]), 0.0), doubt)
 
 
-def _elastic_line(strain: Array, stress: Array, between: tuple[float, float] | None) -> tuple[float, float, int] | None:
-    """The slope, the strain at zero stress, and the first sample of the fit."""
+def has_yielded(strain: Array, stress: Array) -> bool:
+    """Whether a curve that is being measured from contact on is safely past its proof stress.
+
+    It is, once the last stretch of strain has brought under a tenth of the stress: while it is elastic, that stretch
+    brings a quarter or more. A stretch with a drop in it may be a slip, and does not count.
+    """
+    stretch = max(2.5 * PROOF_STRAIN, strain[-1] / 4)
+    if strain[-1] < max(YIELDED_FROM, strain[0] + stretch):
+        return False
+    recent = stress[int(np.flatnonzero(strain <= strain[-1] - stretch)[-1]) :]
+    dropped = (np.maximum.accumulate(recent) - recent).max() > 0.1 * recent.max()
+    return bool(strain[-1] >= YIELDED_BY or (not dropped and np.ptp(recent) < 0.1 * recent[-1]))
+
+
+def without_slips(strain: Array, stress: Array) -> tuple[Array, Array, list[Slip]]:
+    """The curve with each elastic slip cut out and the gap closed, and all the slips that were found."""
+    slips: list[Slip] = []
+    position = 0
+    while dip := _next_dip(stress, position):
+        first, lowest, end = dip
+        position, lost = end, float(strain[end] - strain[first])
+        spliced = np.concatenate([strain[:first], strain[end:] - lost]), np.concatenate([stress[:first], stress[end:]])
+        try:
+            found = tensile(*spliced)
+        except ValueError:
+            break
+        depth = float(stress[end] - stress[lowest])
+        nearly_back = lowest + int(np.argmax(stress[lowest : end + 1] > stress[end] - 0.3 * depth))
+        if found.modulus is None or lost < 0.3 * depth / found.modulus:
+            continue  # an unloading loop
+        if strain[nearly_back] - strain[lowest] > 3 * depth / found.modulus + lost / 2 * (depth > stress[first] / 2):
+            continue  # a yield plateau
+        elastic = first < stress.argmax() and stress[first] < (found.rp02 or found.rm)
+        if elastic or depth > BROKEN * found.rm:
+            slips.append(Slip(float(stress[first]), lost, bool(elastic)))
+        if elastic:
+            (strain, stress), position = spliced, first + 1
+    return strain, stress, slips
+
+
+def _next_dip(stress: Array, start: int) -> tuple[int, int, int] | None:
+    """The last sample before a dip below the curve's envelope, its lowest, and the first after it."""
+    if len(stress) < 10:
+        return None
+    envelope = np.minimum(np.maximum.accumulate(stress), np.maximum.accumulate(stress[::-1])[::-1])
+    depth, noise = envelope - stress, noise_of(stress)
+    deep = np.flatnonzero(depth[start:] > max(0.005 * stress.max(), 1.5 * WILD * noise))
+    if not len(deep):
+        return None
+    level = np.flatnonzero(depth <= 0)
+    after = int(np.searchsorted(level, start + deep[0]))
+    first, end = int(level[after - 1]), int(level[after])
+    return first, first + int(stress[first:end].argmin()), end
+
+
+def _fracture(after: Array) -> int | None:
+    """In the stresses from Rm on: the last one before a fall from which they do not recover."""
+    steps, rm = np.diff(after), after[0]
+    stays_down = np.maximum.accumulate(after[::-1])[::-1][1:] < after[:-1] - BROKEN * rm / 2
+    gone = np.maximum.accumulate(after[::-1])[::-1][1:] < BROKEN * rm
+    if not len(falls := np.flatnonzero(((steps < -BROKEN * rm) & stays_down) | gone)):
+        return None
+    at = first = int(falls[0])
+    while first > 0 and steps[first - 1] < -4 * noise_of(after):
+        first -= 1
+    # A filtered load cell draws the fall out. It begins where it is steepest.
+    steepest = steps[first : at + 2].min()
+    return first + int(np.argmax(steps[first : at + 2] <= 0.3 * steepest)) if steepest < -0.02 * rm else at
+
+
+def _doubt(strain: Array, stress: Array) -> float:
+    """Of a slope, as a share: three standard errors, or the difference between the slopes of its two halves."""
+    if len(stress) < 8:
+        return 0.1
+    shares = (stress - stress.mean()) / np.ptp(stress)
+    (bend, slope, _), covariance = np.polyfit(shares, strain, 2, cov=True)
+    return float(max(3 * np.sqrt(covariance[1, 1]), abs(bend)) / abs(slope))
+
+
+def _elastic_line(
+    strain: Array, stress: Array, between: tuple[float, float] | None
+) -> tuple[float, float, int, int] | None:
+    """The slope, the strain at zero stress, and the samples at which the fit begins and ends."""
     if between:
         windows = [np.searchsorted(np.maximum.accumulate(strain), between)]
     else:
@@ -67,5 +163,5 @@ def _elastic_line(strain: Array, stress: Array, between: tuple[float, float] | N
             # Strain on stress: strain is the noisier, and its noise would flatten a fit the other way round.
             compliance, slack = np.polyfit(stress[first:end], strain[first:end], 1)
             if compliance > 0:
-                lines.append((1 / float(compliance), float(slack), int(first)))
+                lines.append((1 / float(compliance), float(slack), int(first), int(end)))
     return max(lines, default=None)

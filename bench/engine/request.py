@@ -27,6 +27,8 @@ def new_job(
     seed: int | None = None,
     speed: str | None = None,
     faults: Texts = None,
+    *,
+    rig: str | None = None,
     **rest: Any,
 ) -> Job:
     try:
@@ -40,8 +42,9 @@ def new_job(
     if bench_file:
         bench = Bench.load(bench_file)
         _refuse_on_a_bench({"--sim-set": sim_changes, "--speed": speed and not bench.only_replays, "--fault": faults})
+        _refuse_on_a_bench({"--rig": rig})
         return Job(plan, bench, seed=seed, speed=parse_speed(speed or "1"), **rest)
-    simulation = Simulation.of(plan, overridden({}, assignments(sim_changes or [], "--sim-set")), seed)
+    simulation = Simulation.of(plan, overridden({}, assignments(sim_changes or [], "--sim-set")), seed, rig)
     return Job(
         plan, simulation.bench, simulation, faults=faults or [], seed=seed, speed=parse_speed(speed or "1"), **rest
     )

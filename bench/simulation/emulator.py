@@ -40,6 +40,9 @@ class Emulator:
         self._late = False
         self._held: bytearray | None = None
 
+    def power_up(self) -> None:
+        """Called once the loop runs. An instrument that sends without being asked starts its clock here."""
+
     def receive(self, data: bytes) -> None:
         """Bytes from the driver, split anywhere."""
 

@@ -49,6 +49,7 @@ async def serve(
         # The disk belongs to the controller, so that fault travels in the bench file.
         if full_at := [fault.at for fault in faults if fault.name == "disk-full"]:
             served["disk_full_at"] = f"{min(full_at)} s"
+        simulation.power_up()
         await write_state()
         _publish(bench_file, _bench_text(simulation.bench_text, addresses, served))
         ready(addresses)

@@ -85,12 +85,17 @@ class Simulation:
     def link(self, instrument: str) -> Link:
         return MemoryLink(self.bench.file.instruments[instrument].address, self.emulator(instrument))
 
+    def power_up(self) -> None:
+        for emulator in self.rig.instruments.values():
+            emulator.power_up()
+
     def catch_up(self) -> None:
         for plant in self.rig.plants:
             plant.catch_up()
 
     async def run(self, period: float = 2.0) -> None:
         """Keeps the plants moving when no instrument looks at them."""
+        self.power_up()
         async for time in ticks(period):
             for plant in self.rig.plants:
                 if plant.reached < time - period / 2:

@@ -1,4 +1,4 @@
-"""The evaluation of a tension test, from a run or from another machine's file."""
+"""`analyze tension`: finding the curve in a run or in another machine's file."""
 
 import math
 import re
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from bench import (
     Array,
@@ -14,38 +14,17 @@ from bench import (
     Findings,
     InputError,
     Millimetres,
-    Percent,
-    Plot,
     Recording,
-    Series,
-    Settings,
-    StoredRun,
     analyzer,
     convert,
     only_recording,
 )
-from bench.analysis import keep_peaks
-from bench.analysis.tensile import PROOF_STRAIN, tensile
 from protocols.columns import converts, named, only
 from protocols.fatigue.quantities import SquareMillimetres
+from protocols.fatigue.tensile_results import ModulusSettings, evaluate, evaluate_run
 
-RESULTS = {
-    "modulus": "MPa", "rp02": "MPa", "rm": "MPa", "peak_force": "N",
-    "strain_at_rm": "%", "elongation": "%", "total_elongation": "%",
-}  # fmt: skip
 _SET_POINT = r"soll|set.?point|command|demand|target|true|wahre|transvers|quer"
 _GAUGE = r"extens|gauge|gage|standardweg|tensile|verlänger|удлинен|датчик"
-
-
-class ModulusSettings(Settings):
-    modulus_between: list[Percent] = Field([], max_length=2)
-    """Two strains between which the modulus is fitted, in place of the steepest stretch of the curve."""
-
-    @model_validator(mode="after")
-    def _in_order(self) -> "ModulusSettings":
-        if self.modulus_between and not self.modulus_between[0] < self.modulus_between[-1]:
-            raise ValueError('modulus_between needs two rising strains, such as ["0.05 %", "0.25 %"]')
-        return self
 
 
 class CurveSettings(ModulusSettings):
@@ -71,65 +50,11 @@ def tension(recordings: Sequence[Recording], settings: CurveSettings, findings: 
     """
     recording = only_recording(recordings)
     if Path(recording.source).is_dir():
-        problem = evaluate(*curve_of_run(recording), settings, findings)
+        problem = evaluate_run(recording, settings, findings)
     else:
         problem = evaluate(*_curve_of_file(recording, settings, findings), settings, findings)
     if problem:
         raise InputError(f"{recording.source}: {problem}; check the columns and their signs")
-
-
-def evaluate(
-    strain: Array, stress: Array, area: float | None, settings: ModulusSettings, findings: Findings
-) -> str | None:
-    """Strain is a plain ratio, and stress in MPa. Returns why there are no results, if there are none."""
-    between = settings.modulus_between
-    try:
-        found = tensile(strain, stress, (between[0] / 100, between[1] / 100) if between else None)
-    except ValueError as error:
-        return str(error)
-    strain = 100 * (strain - found.slack * (found.slack > PROOF_STRAIN))
-    figures = {"modulus": found.modulus, "rp02": found.rp02, "rm": found.rm, "peak_force": area and found.rm * area}
-    figures |= {"strain_at_rm": strain[stress.argmax()], "total_elongation": strain[found.last]}
-    figures["elongation"] = found.elongation and 100 * found.elongation
-    for name, unit in RESULTS.items():
-        findings.result(name, figures[name], unit)
-    if found.slack > PROOF_STRAIN:
-        findings.remark(f"The curve begins with {100 * found.slack:.2g} % of slack, which was taken off the strains.")
-    if found.modulus is None:
-        findings.remark("The elastic part has too few points for a modulus, and so for Rp0.2 and elongation.")
-    elif found.rp02 is None:
-        findings.remark("The curve ends before 0.2 % of permanent strain, so there is no Rp0.2.")
-    if not found.broke:
-        findings.remark(
-            "The curve shows no fall at its end. Unless it ends at the fracture, elongations are lower bounds."
-        )
-    strain, stress = strain[: found.last + 1], stress[: found.last + 1]
-    findings.plot(curve_plot(strain, stress, Series("Rm", [strain[stress.argmax()]], [found.rm], "points")))
-    if found.modulus and found.rp02:
-        origin = 100 * (PROOF_STRAIN + found.slack * (found.slack <= PROOF_STRAIN))
-        proof = origin + 100 * found.rp02 / found.modulus
-        end = int(np.searchsorted(np.maximum.accumulate(strain), 2 * proof)) + 1
-        marks = [Series("0.2 % line", [origin, proof], [0, found.rp02], "reference")]
-        marks += [Series("Rp0.2", [proof], [found.rp02], "points")]
-        findings.plot(curve_plot(strain[:end], stress[:end], *marks, title="Start of the curve"))
-    return None
-
-
-def curve_plot(percent: Array, stress: Array, *marks: Series, title: str = "Stress and strain") -> Plot:
-    return Plot(title, "Strain (%)", "Stress (MPa)", [Series("measured", *keep_peaks(percent, stress)), *marks])
-
-
-def curve_of_run(recording: Recording) -> tuple[Array, Array, float]:
-    """From the stored samples, so that a resumed test has its whole curve."""
-    run = StoredRun(Path(recording.source))
-    saved: dict[str, float] = next((event["state"] for event in run.events() if event["kind"] == "checkpoint"), {})
-    force, extension = (recording.column(name) for name in ("force", "extension")) if "area" in saved else (None, None)
-    if not (force and extension) or force.times is None or extension.times is None:
-        raise InputError(f"{run.path}: holds no tension test; export its samples, and analyze that file")
-    pulled = (force.times >= saved["start"]) & np.isfinite(force.values)
-    stretch = np.interp(force.times[pulled], extension.times, convert(extension.values, extension.unit, "mm"))
-    stress = (convert(force.values[pulled], force.unit, "N") / saved["area"])[np.isfinite(stretch)]
-    return (stretch[np.isfinite(stretch)] - saved["origin"]) / saved["gauge_length"], stress, saved["area"]
 
 
 def _curve_of_file(

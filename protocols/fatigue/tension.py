@@ -1,44 +1,28 @@
 import math
-from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from bench import (
-    Findings,
-    Millimetres,
-    Needs,
-    Newtons,
-    Percent,
-    Run,
-    StoredRun,
-    Trip,
-    Unit,
-    protocol,
-    read_recording,
-)
-from protocols.fatigue import tensile_curve
+from bench import Axis, Findings, Millimetres, Needs, Newtons, Percent, Run, StoredRun, Trip, protocol, read_recording
+from bench.analysis.tensile import has_yielded
+from protocols.fatigue import tensile_results
 from protocols.fatigue.quantities import SquareMillimetres
-
-Speed = Annotated[float, Unit("mm/min")]
-
-YIELDED = 0.01
-"""The strain at which the crosshead changes to its plastic speed."""
-CONTACT = 0.01
-"""The share of `max_force` above which the specimen is being pulled."""
-IS_IT_BROKEN = "The force fell. Is the specimen broken? Enter 1 for yes, 0 for no."
+from protocols.materials import loading
+from protocols.materials.loading import CROSSHEAD, Speed
 
 
-class TensionSettings(tensile_curve.ModulusSettings):
+class TensionSettings(loading.TareSettings, tensile_results.ModulusSettings):
     diameter: Millimetres = Field(5.0, gt=0)
     """Nominal. The operator is asked for the measured one..."""
     area: SquareMillimetres | None = Field(None, gt=0)
     """...unless the cross-section is given, as for a flat specimen."""
     gauge_length: Millimetres = Field(25.0, gt=0)
-    """Of the extensometer."""
-    speed: Speed = Field(1.0, gt=0)
-    """Of the crosshead, up to 1 % of strain..."""
-    plastic_speed: Speed = Field(10.0, gt=0)
+    """Of the extensometer. With none, the length of the specimen that stretches."""
+    extensometer: bool = True
+    """It is on the specimen, if the bench has one."""
+    speed: Speed = 1.0
+    """Of the crosshead, until the specimen has yielded and has 1 % of strain..."""
+    plastic_speed: Speed = 10.0
     """...and from there on."""
     max_force: Newtons = Field(20_000.0, gt=0)
     """With no fracture, the test ends at this force..."""
@@ -49,15 +33,18 @@ class TensionSettings(tensile_curve.ModulusSettings):
 
 
 def needs(needs: Needs, settings: TensionSettings) -> None:
-    needs.sensor("force", "N", control=True, min_rate=10, reaches={"max_force": settings.max_force})
-    needs.sensor("extension", "mm", min_rate=10)
-    needs.actuator("crosshead", "mm/min", speed=settings.speed, plastic_speed=settings.plastic_speed)
+    forces, speeds = (
+        {"max_force": settings.max_force},
+        {"speed": settings.speed, "plastic_speed": settings.plastic_speed},
+    )
+    needs.axis(CROSSHEAD, "tension", extensometer=settings.extensometer, forces=forces, speeds=speeds)
+    loading.declare_sensors(needs, or_extensometer=True)
     if settings.area:
         needs.confirmation("fitted")
     else:
         needs.entry("diameter", "mm")
-    needs.entry("broken", "")
-    needs.results(**tensile_curve.RESULTS)
+    needs.question("broken")
+    needs.results(**tensile_results.RESULTS)
     needs.steps("Pull")
 
 
@@ -66,27 +53,43 @@ async def tension(run: Run, settings: TensionSettings) -> None:
     """Pull a specimen until it breaks, for its modulus, Rp0.2, Rm and elongation.
 
     The modulus is the steepest least-squares slope over a quarter of Rm. Rp0.2 is where the curve crosses that
-    line moved by 0.2 % of strain. Elongation is the permanent strain at fracture, by the extensometer. Rm is the
-    ultimate that a rotating-bending series starts from.
+    line moved by 0.2 % of strain. Elongation is the permanent strain at fracture. Strain is the extensometer's, or
+    with none the crosshead's travel less the frame's give. Rm is the ultimate that a rotating-bending series
+    starts from.
     """
     run.keep_samples(math.inf)  # the curve is evaluated from them
+    area = run.saved.get("area") or await _fit_specimen(run, settings)
+    axis = await Axis.of(run, CROSSHEAD, max_force=settings.max_force, max_approach=settings.max_approach)
     if "area" in run.saved:
         run.remark("The test was interrupted, and the specimen may have relaxed or aged meanwhile.")
+        loading.recover_position(run, axis)
     else:
-        area = await _fit_specimen(run, settings)
-        start, origin = run.time, (await run.measure("extension", 0.3)).mean
-        run.checkpoint(area=area, gauge_length=settings.gauge_length, start=start, origin=origin, peak=0.0, travel=0.0)
+        await loading.zero_the_force(run, axis, settings)
+        wiring = run.axes[CROSSHEAD]
+        measured = {"sensors": wiring.sensors, "sign": wiring.sign, "frame": wiring.table.stiffness}
+        run.checkpoint(area=area, gauge_length=settings.gauge_length, start=run.time, **measured)
+
     run.step("Pull")
-    fell = await _pull(run, settings)
-    await run.actuator("crosshead").rest()
-    if not fell:
+    if "origin" not in run.saved:
+        await axis.approach(settings.speed / 60)
+        loading.keep_position(run, axis, origin=axis.extension)
+    curve = _LiveCurve(run, settings, axis)
+    ending = await axis.move("position", settings.speed / 60, until=curve.yielded, through_slip=True)
+    if ending == "until":
+        ending = await axis.move("position", settings.plastic_speed / 60, until=curve.at_its_end, through_slip=True)
+    if ending != "fall":
         run.remark("The specimen was whole at max_force or max_strain, and is still under load. Rm is a lower bound.")
-    elif await run.ask("broken", IS_IT_BROKEN, min=0, max=1) < 0.5:
-        raise Trip("the force fell, but the specimen is whole: check the load cell and the grips")
+    elif not await run.yes_or_no("broken", "The force fell. Is the specimen broken?"):
+        raise Trip("the force fell, but the specimen is whole: see whether the grips slipped, and check the load cell")
+    if axis.extension_is_travel:
+        run.remark(
+            "The extension kept pace with the crosshead. If that channel is the crosshead's travel and no "
+            "extensometer, the modulus includes the frame and is too low: name the channel position."
+        )
 
     def evaluate(stored: StoredRun) -> None:
-        findings, curve = Findings(), tensile_curve.curve_of_run(read_recording(stored.path))
-        if problem := tensile_curve.evaluate(*curve, settings, findings):
+        findings = Findings()
+        if problem := tensile_results.evaluate_run(read_recording(stored.path), settings, findings):
             findings.remark(f"Nothing was determined: {problem}.")
         run.publish(findings, final=True)
 
@@ -95,7 +98,11 @@ async def tension(run: Run, settings: TensionSettings) -> None:
 
 async def _fit_specimen(run: Run, settings: TensionSettings) -> float:
     """Returns its cross-section."""
-    text, length = f"Fit the specimen and the extensometer ({settings.gauge_length:g} mm).", settings.gauge_length
+    length = settings.gauge_length
+    if "extension" in run.axes[CROSSHEAD].sensors:
+        text = f"Fit the specimen and the extensometer ({length:g} mm)."
+    else:
+        text = f"Fit the specimen, with {length:g} mm to stretch."
     if settings.area:
         await run.confirm("fitted", text, area=settings.area, gauge_length=length)
         return settings.area
@@ -105,36 +112,25 @@ async def _fit_specimen(run: Run, settings: TensionSettings) -> float:
     return math.pi * diameter**2 / 4
 
 
-async def _pull(run: Run, settings: TensionSettings) -> bool:
-    """Whether it ended because the force fell."""
-    crosshead, contact = run.actuator("crosshead"), CONTACT * settings.max_force
-    area, origin, peak, travel = (run.saved[key] for key in ("area", "origin", "peak", "travel"))
-    curve: list[tuple[float, float]] = []
-    speed, furthest, saved_at = 0.0, 0.0, run.time
-    with run.stream("force", "extension", span=0.1) as blocks:
-        async for block in blocks:
-            force, extension = float(block["force"].mean()), float(block["extension"].mean()) - origin
-            strain = extension / settings.gauge_length
-            if peak > 2 * contact and block["force"].min() < peak / 2:
-                return True
-            if force >= settings.max_force or 100 * strain >= settings.max_strain:
-                return False
-            if peak < contact <= force:
-                travel = 0.0
-            peak, furthest = max(peak, force), max(furthest, extension)
-            travel += speed / 60 * len(block) / run.rate("force")
-            if force < -5 * contact or (peak <= 2 * contact and travel > settings.max_approach):
-                raise Trip(f"force is {force:.0f} N after {travel:.1f} mm: check the grips, the load cell and its sign")
-            if extension < furthest / 2 - 0.01 or extension < 0.02 * (travel - settings.max_approach) > 0:
-                raise Trip(
-                    f"extension is {extension:.3f} mm after {travel:.1f} mm: check the extensometer and its sign"
-                )
-            wanted = settings.plastic_speed if furthest > YIELDED * settings.gauge_length else settings.speed
-            if speed != wanted:
-                await crosshead.set(speed := wanted)
-            curve.append((100 * strain, force / area))
-            if run.time - saved_at >= 1.0:
-                saved_at = run.time
-                run.plot(tensile_curve.curve_plot(*np.array(curve[:: len(curve) // 2000 + 1]).T))
-                run.checkpoint(peak=peak, travel=travel)
-    raise AssertionError("a stream does not end")
+class _LiveCurve:
+    """Tells how far the pull has come, and shows it."""
+
+    def __init__(self, run: Run, settings: TensionSettings, axis: Axis) -> None:
+        self._run, self._settings, self._axis = run, settings, axis
+        self._points: list[tuple[float, float]] = []
+        self._shown_at, self._yielded = run.time, run.saved.get("yielded", False)
+
+    def yielded(self) -> bool:
+        return self.at_its_end() or self._yielded
+
+    def at_its_end(self) -> bool:
+        run = self._run
+        strain = (self._axis.extension - run.saved["origin"]) / self._settings.gauge_length
+        self._points.append((strain, self._axis.force / run.saved["area"]))
+        if run.time - self._shown_at >= 0.5:
+            self._points = self._points[:: 1 + len(self._points) // 4000]
+            strains, stresses = np.array(self._points).T
+            self._shown_at, self._yielded = run.time, self._yielded or has_yielded(strains, stresses)
+            run.plot(tensile_results.curve_plot(100 * strains, stresses))
+            loading.keep_position(run, self._axis, yielded=self._yielded)
+        return bool(100 * strain >= self._settings.max_strain)

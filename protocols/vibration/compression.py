@@ -1,33 +1,24 @@
 import math
-from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from bench import (
-    Array,
-    Millimetres,
-    Needs,
-    Newtons,
-    Percent,
-    Plot,
-    Run,
-    Series,
-    Settings,
-    Trip,
-    Unit,
-    protocol,
-)
-from bench.analysis import keep_peaks, straight_part
+from bench import Array, Axis, Curve, Millimetres, Needs, Newtons, Percent, Plot, Run, Series, Trip, protocol
+from bench.analysis import StraightPart, keep_peaks, straight_part
+from bench.analysis.glitches import noise_of
+from protocols.materials import loading
+from protocols.materials.loading import CROSSHEAD, Speed
 
-WINDOW = 0.1
-CONTACT = 0.01
-"""The share of `max_force` above which the crosshead is touching the specimen."""
+LOADING_TIME = 10.0
+"""The least seconds in which the force may rise to max_force."""
+DOUBTFUL = 0.03
+"""A stiffness that noise could move by this share gets a remark."""
 
 
-class CompressionSettings(Settings):
-    speed: Annotated[float, Unit("mm/min")] = Field(30.0, gt=0)
-    """Of the crosshead. It is slowed where the force would rise by more than a tenth of max_force a second."""
+class CompressionSettings(loading.TareSettings):
+    speed: Speed = 30.0
+    """Of the crosshead. It is slower before contact, and where the force would rise by more than a tenth of
+    max_force a second."""
     max_force: Newtons = Field(2000.0, gt=0)
     """Loading ends at this force..."""
     max_travel: Millimetres = Field(40.0, gt=0)
@@ -41,9 +32,11 @@ class CompressionSettings(Settings):
 
 
 def needs(needs: Needs, settings: CompressionSettings) -> None:
-    needs.sensor("force", "N", control=True, min_rate=20, reaches={"max_force": settings.max_force})
-    needs.sensor("displacement", "mm", min_rate=20)
-    needs.actuator("crosshead", "mm/min", speed=[settings.speed, -settings.speed])
+    forces = {"max_force": settings.max_force}
+    wiring = needs.axis(CROSSHEAD, "compression", extensometer=False, forces=forces, speeds={"speed": settings.speed})
+    if not wiring.takes_position:
+        needs.actuator(wiring.actuator, "mm/min", speed=-wiring.sign * settings.speed)
+    loading.declare_sensors(needs, or_extensometer=False)
     needs.results(linear_from="N", linear_to="N", stiffness="N/mm", working_load="N")
     needs.results(working_displacement="mm", working_margin="N", peak_force="N")
     needs.limit("working_margin", min=0)
@@ -57,64 +50,68 @@ async def compression(run: Run, settings: CompressionSettings) -> None:
     The straight part is the largest stretch that stays within the set straightness of its least-squares
     line; one that bends throughout gives way to a smaller one that does not. The stiffness is that line's slope.
     The working point lies in its middle unless the plan gives one; the working margin is its distance from the
-    nearer end. Displacement counts from where the crosshead stood at the start.
+    nearer end. Displacement counts from where the crosshead stood at the start, less the frame's give.
     """
+    axis = await Axis.of(run, CROSSHEAD, max_force=settings.max_force, max_approach=settings.max_approach)
     if "origin" in run.saved:  # a curve cannot be continued: the specimen has relaxed meanwhile
-        await _unload(run, settings, run.saved["origin"])
+        loading.recover_position(run, axis)
+        await _unload(run, settings, axis)
     else:
-        run.checkpoint(origin=(await run.measure("displacement", 0.3)).mean)
+        await loading.zero_the_force(run, axis, settings)
+        loading.keep_position(run, axis, origin=axis.position)
     if "working_load" not in run.saved:
-        travel, force = await _load(run, settings, run.saved["origin"])
-        await run.actuator("crosshead").rest()
-        run.checkpoint(working_load=await _evaluate(run, settings, travel, force))
-        await _unload(run, settings, run.saved["origin"])
+        curve = await _load(run, settings, axis)
+        loading.keep_position(run, axis, working_load=await _evaluate(run, settings, curve))
+        await _unload(run, settings, axis)
 
 
-async def _load(run: Run, settings: CompressionSettings, origin: float) -> tuple[Array, Array]:
+async def _load(run: Run, settings: CompressionSettings, axis: Axis) -> Curve:
     run.step("Compress")
-    crosshead, speed, driven = run.actuator("crosshead"), settings.speed / 4, 0.0
-    curve: list[Array] = []
-    means: list[tuple[float, float]] = []
-    peak, contact = 0.0, CONTACT * settings.max_force
-    await crosshead.set(speed)
-    with run.stream("force", "displacement", span=WINDOW) as blocks:
-        async for block in blocks:
-            curve.append(np.array([block["displacement"] - origin, block["force"]]))
-            travel, force = curve[-1].mean(axis=1)
-            duration = max(block.end - block.start, WINDOW)
-            driven += speed / 60 * duration
-            peak = max(peak, force)
-            if block["force"].max() >= settings.max_force or travel >= settings.max_travel:
-                break
-            if peak > 2 * contact and force < peak / 2:
-                raise Trip(f"force fell from {peak:.0f} to {force:.0f} N: the load cell came off or the specimen broke")
-            if force < -5 * contact or (peak < contact and travel > settings.max_approach):
-                raise Trip(
-                    f"force is {force:.0f} N after {travel:.1f} mm: check the specimen, the load cell and its sign"
-                )
-            if travel < driven / 2 - 0.3:
-                raise Trip(
-                    f"displacement shows {travel:.2f} mm after {driven:.2f} mm of drive: check the sensor's sign"
-                )
-            rise = (force - means[-1][1]) / duration / (settings.max_force / 10) if means else 1.0
-            wanted = min(settings.speed, speed / min(max(rise, 0.8), 4.0))
-            if not math.isclose(wanted, speed, rel_tol=0.02):
-                await crosshead.set(speed := wanted)
-            means.append((travel, force))
-            run.progress(max(force / settings.max_force, travel / settings.max_travel))
-            if len(means) % (1 + len(means) // 500) == 0:
-                run.plot(_curve(*np.array(means).T))
-    travels, forces = np.concatenate(curve, axis=1)
-    return travels, forces
+    origin, shown_at = run.saved["origin"], run.time
+    points: list[tuple[float, float]] = []
+
+    def at_max_travel() -> bool:
+        nonlocal shown_at
+        if run.time - shown_at >= 0.2 + len(points) / 500:
+            shown_at = run.time
+            points.append((axis.extension - origin, axis.force))
+            run.progress(max(axis.force / settings.max_force, (axis.position - origin) / settings.max_travel))
+            run.plot(_curve(*np.array(points).T))
+        return bool(axis.position - origin >= settings.max_travel)
+
+    with axis.recording() as curve:
+        pace = settings.max_force / LOADING_TIME
+        ending = await axis.move("position", settings.speed / 60, until=at_max_travel, max_force_rate=pace)
+        await axis.settle()
+    if ending == "fall":
+        raise Trip(
+            f"force fell from {curve().force.max():.0f} to {axis.force:.0f} N: "
+            "the load cell came off or the specimen broke"
+        )
+    return curve()
 
 
-async def _evaluate(run: Run, settings: CompressionSettings, travel: Array, force: Array) -> float | None:
+async def _unload(run: Run, settings: CompressionSettings, axis: Axis) -> None:
+    run.step("Unload")
+    await axis.unload(settings.speed / 60, to=run.saved["origin"])
+
+
+async def _evaluate(run: Run, settings: CompressionSettings, curve: Curve) -> float | None:
+    assert curve.extension is not None
+    travel, force = curve.extension - run.saved["origin"], curve.force
     run.result("peak_force", force.max())
     run.plot(_curve(travel, force))
+    if curve.wild:
+        run.remark(f"Wild readings were left out of the curve: {curve.wild}. They are in the stored samples.")
     try:
         line = await run.compute(straight_part, travel, force, force.max() * settings.straightness / 100)
     except ValueError as error:
-        run.remark(f"No stiffness or working point was determined: {error}.")
+        loaded = travel[force > force.max() / 10]
+        run.remark(
+            f"No stiffness or working point was determined: {error}. Under load the specimen gave "
+            f"{np.ptp(loaded) if len(loaded) else 0:.2g} mm, with noise of {noise_of(travel):.2g} mm and "
+            f"{noise_of(force):.2g} N; a wider straightness may help."
+        )
         return None
     load = settings.working_load or (line.start + line.end) / 2
     margin = min(load - line.start, line.end - load)
@@ -124,6 +121,16 @@ async def _evaluate(run: Run, settings: CompressionSettings, travel: Array, forc
     run.result("working_load", load)
     run.result("working_displacement", line.x_at(load) if margin >= 0 else None)
     run.result("working_margin", margin)
+    _remark_on(run, line, travel, force)
+    ends = [line.start, line.end]
+    marks = [Series("straight part", [line.x_at(end) for end in ends], ends, "reference")]
+    if margin >= 0:
+        marks.append(Series("working point", [line.x_at(load)], [load], "points"))
+    run.plot(_curve(travel, force, *marks))
+    return load if margin >= 0 else None
+
+
+def _remark_on(run: Run, line: StraightPart, travel: Array, force: Array) -> None:
     if line.bends:
         run.remark(
             "The straight part bends throughout, so its ends depend on straightness, and its stiffness is a mean. "
@@ -131,29 +138,12 @@ async def _evaluate(run: Run, settings: CompressionSettings, travel: Array, forc
         )
     elif line.reaches_end:
         run.remark("The curve was still straight where loading ended, so linear_to is a lower bound.")
-    ends = [line.start, line.end]
-    marks = [Series("straight part", [line.x_at(end) for end in ends], ends, "reference")]
-    marks += [Series("working point", [line.x_at(load)], [load], "points")] * (margin >= 0)
-    run.plot(_curve(travel, force, *marks))
-    return load if margin >= 0 else None
-
-
-async def _unload(run: Run, settings: CompressionSettings, origin: float) -> None:
-    """Back to the start by displacement, so that a failed load cell cannot drive it on."""
-    distance = run.latest("displacement") - origin
-    if distance < 0.05:
-        return
-    expected, start = 60 * distance / settings.speed, run.time
-    run.step("Unload", duration=expected)
-    await run.actuator("crosshead").set(-settings.speed)
-    with run.stream("displacement", "force", span=WINDOW) as blocks:
-        async for block in blocks:
-            left = block["displacement"][-1] - origin
-            if left <= 0.05 + settings.speed / 60 * WINDOW:
-                break
-            if distance - left < distance * (run.time - start) / expected / 2 - 0.3:
-                raise Trip("displacement does not follow the crosshead on its way back: check the sensor")
-    await run.actuator("crosshead").rest()
+    count = int(np.count_nonzero((force >= line.start) & (force <= line.end)))
+    noise = math.hypot(noise_of(force), line.slope * noise_of(travel))
+    if (doubt := 3 * noise * math.sqrt(12 / max(count, 1)) / (line.end - line.start)) > DOUBTFUL:
+        run.remark(f"Noise makes the stiffness uncertain by {doubt:.0%}, and may have cut the straight part short.")
+    if remark := loading.frame_remark(run.axes[CROSSHEAD].table.stiffness, line.slope, "the stiffness"):
+        run.remark(remark)
 
 
 def _curve(travel: Array, force: Array, *marks: Series) -> Plot:

@@ -10,6 +10,7 @@ from scipy import signal
 
 from bench import Array, Newtons, Plant, Settings, Signal, Unit
 from bench.analysis import GRAVITY
+from simulators.plants.specimens import Spring
 
 
 class Mount(Settings):
@@ -41,22 +42,12 @@ class Mount(Settings):
         linear = np.clip(compression - toe_end, 0, straight)
         return np.asarray(k * (toe * (0.25 + 0.175 * toe / (toe_end or 1)) + linear + beyond * (3 + beyond / straight)))
 
-
-class Press(Plant):
-    """A screw press. Signals: `travel` in mm and `force` in N."""
-
-    CLEARANCE = 0.5
-    SPEED_PER_HERTZ = 0.8 / 60  # mm/s
-
-    def __init__(self, mount: Mount, drive: Signal, random: np.random.Generator) -> None:
-        super().__init__(0.002, random)
-        self._mount, self._drive = mount, drive
-        self._travel = 0.0
-
-    def advance(self, times: Array) -> Mapping[str, Array]:
-        travel = self._travel + np.cumsum(self._drive(times)) * self.SPEED_PER_HERTZ * self.step
-        self._travel = travel[-1]
-        return {"travel": travel, "force": self._mount.force(travel - self.CLEARANCE)}
+    def spring(self) -> Spring:
+        """For a load frame. The curve goes on far beyond any force that one can bring."""
+        ends = np.cumsum([0, self.linear_from / 0.425, self.linear_to - self.linear_from]) / self.stiffness
+        stop = ends[2] + np.geomspace(1e-4, 1e3, 1500) * (ends[2] - ends[1])
+        deflections = np.unique(np.concatenate([np.linspace(0, ends[1], 200), ends, stop]))
+        return Spring(deflections, self.force(deflections))
 
 
 class MountOnShaker(Plant):

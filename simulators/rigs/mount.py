@@ -1,8 +1,9 @@
 from collections.abc import Mapping
 
 import numpy as np
+from pydantic import Field
 
-from bench import Prompt, Rig, Settings, constant
+from bench import Millimetres, Prompt, Rig, Settings, constant
 from bench.analysis import GRAVITY
 from simulators.instruments.di4108 import Di4108
 from simulators.instruments.e36312a import E36312a
@@ -10,7 +11,8 @@ from simulators.instruments.gsv8 import Gsv8
 from simulators.instruments.ild1420 import Ild1420
 from simulators.instruments.ks33500 import Ks33500
 from simulators.instruments.ms300 import Ms300
-from simulators.plants.mount import Mount, MountOnShaker, Press
+from simulators.plants.load_frame import Frame, LoadFrame
+from simulators.plants.mount import Mount, MountOnShaker
 
 BENCH = """\
 name = "Mount stand"
@@ -107,8 +109,17 @@ stop_when = "low"
 """
 
 
+SPEED_PER_HERTZ = 0.8 / 60  # mm/s
+
+
+class Press(Frame):
+    slack: Millimetres = Field(0.5, ge=0)
+    """Free travel before the specimen takes load."""
+
+
 class Parameters(Settings):
     mount: Mount = Mount()
+    frame: Press = Press()
 
 
 class MountRig(Rig[Parameters]):
@@ -120,10 +131,11 @@ class MountRig(Rig[Parameters]):
     def __init__(self, parameters: Parameters, random: np.random.Generator) -> None:
         super().__init__(parameters, random)
         drive, generator, supply = Ms300(), Ks33500(), E36312a()
-        press = Press(parameters.mount, drive.frequency, random)
+        self.frame = press = LoadFrame(parameters.frame, lambda times: SPEED_PER_HERTZ * drive.frequency(times), random)
+        press.ahead = parameters.mount.spring()
         noise = generator.output(MountOnShaker.STEP, random)
         self._shaker = shaker = MountOnShaker(parameters.mount, noise, supply.current(1), random)
-        travel = press.signal("travel", noise=0.002)
+        travel = press.signal("crosshead", noise=0.002)
         self.plants = [press, shaker]
         self.instruments = {
             "amplifier": Gsv8(5000.0, 0.02, **{"1": press.signal("force", noise=0.5)}),
@@ -143,7 +155,8 @@ class MountRig(Rig[Parameters]):
             self._shaker.mass = max(float(prompt.details["load"]) / GRAVITY, 1.0)
 
     def snapshot(self) -> dict[str, float]:
-        return {"mass": self._shaker.mass}
+        return {"mass": self._shaker.mass} | self.frame.snapshot()
 
     def restore(self, snapshot: Mapping[str, float]) -> None:
         self._shaker.mass = snapshot["mass"]
+        self.frame.restore(snapshot)

@@ -1,13 +1,15 @@
-import math
 from collections.abc import Mapping
 
 import numpy as np
+from pydantic import Field
 
 from bench import Prompt, Rig, Settings, constant
 from simulators.instruments.gsv8 import Gsv8
 from simulators.instruments.ms300 import Ms300
 from simulators.instruments.waveshare import WaveshareAnalog
-from simulators.plants.tensile_frame import Metal, TensileFrame
+from simulators.plants.load_frame import Frame, LoadFrame
+from simulators.plants.specimens import Metal, Stiffness
+from simulators.rigs.grips import Grips
 
 BENCH = """\
 name = "Tensile frame"
@@ -56,8 +58,17 @@ stop_when = "low"
 """
 
 
+SPEED_PER_HERTZ = 1 / 60  # mm/s
+
+
+class StiffFrame(Frame):
+    stiffness: Stiffness | None = Field(100_000.0, gt=0)
+    """Of frame, load cell and grips together."""
+
+
 class Parameters(Settings):
     specimen: Metal = Metal()
+    frame: StiffFrame = StiffFrame()
 
 
 class TensileRig(Rig[Parameters]):
@@ -69,7 +80,8 @@ class TensileRig(Rig[Parameters]):
     def __init__(self, parameters: Parameters, random: np.random.Generator) -> None:
         super().__init__(parameters, random)
         drive = Ms300()
-        self.frame = frame = TensileFrame(parameters.specimen, drive.frequency, random)
+        self.frame = frame = LoadFrame(parameters.frame, lambda times: SPEED_PER_HERTZ * drive.frequency(times), random)
+        self.grips = Grips(frame, parameters.specimen, random)
         inputs = {"1": frame.signal("force", noise=1.5), "2": frame.signal("extension", noise=0.00005)}
         self.plants = [frame]
         self.instruments = {
@@ -79,17 +91,10 @@ class TensileRig(Rig[Parameters]):
         }
 
     def operate(self, prompt: Prompt) -> float | None:
-        details = prompt.details
-        if prompt.key == "diameter":
-            diameter = round(float(details["nominal"]) * self.random.uniform(0.996, 1.004), 3)
-            self.frame.fit(math.pi * diameter**2 / 4, float(details["gauge_length"]))
-            return diameter
-        if prompt.key == "fitted":
-            self.frame.fit(float(details["area"]), float(details["gauge_length"]))
-        return float(self.frame.broken) if prompt.key == "broken" else None
+        return self.grips.operate(prompt)
 
     def snapshot(self) -> dict[str, float]:
-        return {"area": self.frame.area, "gauge_length": self.frame.gauge_length, "travel": self.frame.travel}
+        return self.grips.snapshot()
 
     def restore(self, snapshot: Mapping[str, float]) -> None:
-        self.frame.fit(**snapshot)
+        self.grips.restore(snapshot)

@@ -9,6 +9,7 @@ PlanName = Annotated[str, Argument(metavar="PLAN|PROTOCOL", help="A plan file, o
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run's folder.")]
 BenchFile = Annotated[Path | None, Option("--bench", metavar="FILE", help="The bench file.")]
 Sim = Annotated[bool, Option("--sim", help="Use the protocol's simulated rig.")]
+Rig = Annotated[str | None, Option("--rig", metavar="NAME", help="Another simulated rig than the protocol's own.")]
 Changes = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting.")]
 SimChanges = Annotated[list[str] | None, Option("--sim-set", metavar="KEY=VALUE", help="A plant parameter.")]
 Seed = Annotated[int | None, Option("--seed", min=0, metavar="N", help="The same seed gives the same samples.")]

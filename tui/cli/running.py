@@ -76,6 +76,7 @@ def run(
     junit: options.Junit = None,
     mqtt: options.Mqtt = None,
     allow_expired: options.AllowExpired = False,
+    rig: options.Rig = None,
 ) -> None:
     """Run a test on a bench or on the simulator."""
     from bench.engine.request import new_job
@@ -92,6 +93,7 @@ def run(
         seed,
         speed,
         faults,
+        rig=rig,
         attendance=attendance,
         out=out,
         mqtt=mqtt,

@@ -17,6 +17,7 @@ def serve(
     sim_changes: options.SimChanges = None,
     faults: options.Faults = None,
     seed: options.Seed = None,
+    rig: options.Rig = None,
 ) -> None:
     """Offer a simulated rig in real time on ptys and loopback ports, until interrupted."""
     import asyncio
@@ -27,7 +28,7 @@ def serve(
     from bench.simulation import serve as serving
     from tui.cli.output import say
 
-    job = new_job(plan, None, True, None, sim_changes, seed, None, faults)
+    job = new_job(plan, None, True, None, sim_changes, seed, None, faults, rig=rig)
     assert job.simulation
 
     def ready(addresses: dict[str, str]) -> None:

@@ -1,0 +1,302 @@
+"""An actuator and its sensors as one thing that can approach, move, hold and cycle."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import AsyncIterator, Callable, Iterator
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from bench.axes import UNITS
+from bench.blocks import Array, Block
+from bench.control.curve import Curve, Loop, Trace
+from bench.control.gauge import Gauge
+from bench.control.mechanics import Mechanics
+from bench.control.motions import Ending, Motion, Motions, standing
+from bench.control.motor import Motor
+from bench.control.paths import Shape, Stroke
+from bench.engine.feed import Feed
+from bench.engine.run import Run
+from bench.errors import BenchError, Trip
+from bench.units import convert
+
+Quantity = Literal["force", "position", "extension"]
+T = TypeVar("T")
+
+SPAN = 0.02
+"""Seconds of samples for one tick of the control loop, at least."""
+SILENCE = 5.0
+"""Seconds for which the axis stands and waits for a force that has stopped coming."""
+
+
+class Axis:
+    """Values are in N, mm and seconds, positive in the direction of loading that was declared, and net of any tare.
+
+    It learns the stiffness, the delay and the backlash as it goes. It trips the run if a motion brings no response.
+    """
+
+    def __init__(self, run: Run, name: str, max_force: float, max_approach: float, at_rest: dict[str, Block]) -> None:
+        """Use `of`."""
+        self._run, self._wiring = run, run.axes[name]
+        self._sensors = self._wiring.sensors
+        self._scales = {
+            quantity: self._wiring.sign * convert(1.0, run.channels[channel], UNITS[quantity])
+            for quantity, channel in self._sensors.items()
+        }
+        frame = self._wiring.table.stiffness
+        self._compliance = 1 / frame if frame else 0.0
+        gauges = {
+            quantity: Gauge(block.names[0], block.times, self._scales[quantity] * block.values[0])
+            for quantity, block in at_rest.items()
+        }
+        if "position" in gauges and "extension" not in gauges:
+            force, position = at_rest["force"], gauges["position"]
+            stretch = position.value - self._compliance * self._scales["force"] * force.values[0]
+            gauges["extension"] = Gauge(position.channel, force.times, stretch)
+            gauges["extension"].noise = math.hypot(position.noise, gauges["extension"].noise)
+        period = 1 / run.rate(self._sensors["force"])
+        self._mechanics = Mechanics(self._wiring, Motor(run, self._wiring), gauges, max(period, SPAN + period))
+        self._motions = Motions(self._mechanics, max_force, max_approach)
+        self._motion: Motion[Any] | None = None
+        self._then: Callable[[Any], Motion[None] | None] = lambda _: None
+        self._done: asyncio.Future[Any] | None = None
+        self._traces: list[tuple[Feed, Trace]] = []
+        self._commanding = asyncio.Lock()
+
+    @classmethod
+    async def of(cls, run: Run, name: str, *, max_force: float = math.inf, max_approach: float = 10.0) -> "Axis":
+        """The axis that `needs.axis` declared. It listens to its sensors for a moment, and moves nothing.
+
+        No move goes beyond `max_force`, and the force must answer within `max_approach` of travel.
+        """
+        sensors = run.axes[name].sensors
+
+        async def listen(channel: str) -> Block:
+            with run.stream(channel, span=min(max(0.5, 15 / run.rate(channel)), 3.0), steering=True) as feed:
+                while len(block := await anext(feed)) < 3:
+                    pass
+            return block
+
+        blocks = await asyncio.gather(*map(listen, sensors.values()))
+        axis = cls(run, name, max_force, max_approach, dict(zip(sensors, blocks, strict=True)))
+        run.spawn(axis._steer())
+        return axis
+
+    @property
+    def force(self) -> float:
+        return self._value("force")
+
+    @property
+    def position(self) -> float:
+        return self._value("position")
+
+    @property
+    def extension(self) -> float:
+        """By the extensometer, or else the position less the frame's give."""
+        return self._value("extension")
+
+    @property
+    def backlash(self) -> float:
+        """Millimetres by which the position has been seen to move at a reversal before the force does."""
+        responses = self._mechanics.responses
+        unseen = responses["position"].backlash if "position" in responses else 0.0
+        return max(responses["force"].backlash - unseen, 0.0)
+
+    @property
+    def least_force(self) -> float:
+        """The smallest that can be told from noise."""
+        return self._mechanics.touch
+
+    @property
+    def extension_is_travel(self) -> bool:
+        """The extensometer has kept pace with the crosshead wherever the force rose, as if it were on no specimen."""
+        return "extension" in self._sensors and self._motions.share_of_travel > 0.95
+
+    def quantity_of(self, channel: str) -> Quantity:
+        quantities: tuple[Quantity, ...] = ("force", "position", "extension")
+        return next(quantity for quantity in quantities if self._sensors.get(quantity) == channel)
+
+    async def tare(self, *quantities: Quantity) -> None:
+        """Take the present readings as zero: of the force, or of the quantities that are named."""
+        await asyncio.gather(*(self._run.tare(self._sensors[each]) for each in quantities or ["force"]))
+
+    async def approach(self, speed: float = math.inf) -> None:
+        """Advance until the force answers, and stand. It is slow enough for the stiffest likely specimen."""
+        await self._perform(self._motions.approach(speed))
+
+    async def move(
+        self,
+        quantity: Quantity,
+        rate: float,
+        *,
+        until: Callable[[], bool] = bool,
+        max_force_rate: float = math.inf,
+        through_slip: bool = False,
+    ) -> Ending:
+        """Load at a rate of the quantity, and stand when `until` is true, at the limit of the force, or at its fall.
+
+        Returns which: "until", "force" or "fall". With `through_slip`, a fall counts only if the force stays down.
+        """
+        self._require(quantity if quantity != "position" else "force")
+        return await self._perform(self._motions.move(quantity, rate, until, max_force_rate, through_slip=through_slip))
+
+    async def go_to(self, quantity: Quantity, to: float | Callable[[], float], rate: float | None = None) -> None:
+        """Returns on arrival, and holds the quantity there until the next motion or `stop`. A callable is followed."""
+        self._require(quantity)
+        zero = self._zero(quantity)
+        end = (lambda: to() + zero) if callable(to) else (lambda: to + zero)
+        await self._perform(self._motions.go_to(quantity, end, rate), self._motions.hold)
+
+    async def cycle(
+        self, quantity: Quantity, between: tuple[float, float], frequency: float, shape: Shape = "sine"
+    ) -> AsyncIterator[Loop]:
+        """From the first value to the second and back, until the loop is left. The first is then held.
+
+        Both ends are always reached. A machine that is too slow for that takes longer over each cycle.
+        """
+        first, second = (value + self._zero(quantity) for value in between)
+        await self.go_to(quantity, between[0], max(abs(second - first) * frequency, 1e-9))
+        if not self._mechanics.delay_known:
+            await self._perform(self._motions.try_out(quantity, second, 2 * abs(second - first) * frequency))
+            await self.go_to(quantity, between[0], abs(second - first) * frequency)
+        due = self._run.time
+        while True:
+            began = self._run.time
+            with self.recording() as curve:
+                for start, end in ((first, second), (second, first)):
+                    half = 0.5 / frequency
+                    due = max(due + half, self._run.time + 0.8 * half)  # a late stroke is made up for, a little
+                    path = Stroke(start, end, self._run.time, due - self._run.time, shape)
+                    motion = self._motions.stroke(quantity, path, end - start)
+                    await self._perform(motion, lambda _, path=path: self._motions.hold(path))  # type: ignore[misc]
+            cycled = curve()
+            values = getattr(cycled, quantity)
+            yield Loop(float(values.min()), float(values.max()), self._run.time - began, cycled.force, cycled.position)
+
+    async def unload(self, speed: float = math.inf, *, to: float | None = None) -> None:
+        """Take the load off, and then go back to the position `to`, if one is given."""
+        position = None if to is None else to + self._zero("position")
+        await self._perform(self._motions.unload(speed, position))
+
+    async def settle(self) -> None:
+        """Wait until the last motion has run out and shows in the samples."""
+        await self._run.sleep(self._mechanics.reaction)
+
+    async def stop(self) -> None:
+        """Stand still, and leave the actuator alone until the next motion."""
+        self._motion, self._mechanics.holding = None, False
+        async with self._commanding:
+            await self._mechanics.motor.stop()
+
+    @contextlib.contextmanager
+    def recording(self) -> Iterator[Callable[[], Curve]]:
+        """Gives a function that returns the curve so far. It can still be called afterwards."""
+        zeros = np.array([[self._zero(quantity)] for quantity in self._sensors])
+        scales = np.array([[scale] for scale in self._scales.values()])
+        trace = Trace(1 + len(self._sensors))
+
+        def curve() -> Curve:
+            samples, wild = trace.samples()
+            rows = dict(zip(self._sensors, samples[1:] * scales - zeros, strict=True))
+            force, position = rows["force"], rows.get("position")
+            by_position = None if position is None else position - self._compliance * force
+            return Curve(samples[0], force, position, rows.get("extension", by_position), wild)
+
+        with self._run.stream(*self._sensors.values(), steering=True) as feed:
+            self._traces.append((feed, trace))
+            try:
+                yield curve
+            finally:
+                self._record()
+                self._traces.remove((feed, trace))
+
+    def _require(self, quantity: str) -> None:
+        if quantity not in self._mechanics.gauges:
+            raise BenchError(f"the axis {self._wiring.actuator} is to steer its {quantity}, which it does not measure")
+
+    def _value(self, quantity: str) -> float:
+        self._require(quantity)
+        return self._mechanics.gauges[quantity].value - self._zero(quantity)
+
+    def _zero(self, quantity: str) -> float:
+        if quantity not in self._sensors:
+            return self._zero("position") - self._compliance * self._zero("force")
+        return float(self._scales[quantity] * self._run.zero(self._sensors[quantity]))
+
+    async def _perform(self, motion: Motion[T], then: Callable[[T], Motion[None] | None] = lambda _: None) -> T:
+        """`then` gives the motion that goes on in the background afterwards."""
+        if self._motion is None:
+            await self.stop()
+        self._mechanics.zero = self._zero("force")
+        self._motions.begin()
+        done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self._motion, self._then, self._done = motion, then, done
+        try:
+            return await done
+        except asyncio.CancelledError:
+            if self._motion is motion:
+                self._motion, self._done = standing(), None
+            raise
+
+    async def _steer(self) -> None:
+        mechanics = self._mechanics
+        with contextlib.ExitStack() as stack:
+            feeds = {
+                quantity: stack.enter_context(self._run.stream(channel, span=SPAN, steering=True))
+                for quantity, channel in self._sensors.items()
+            }
+            while True:
+                lead = await self._next_force(feeds["force"])
+                for quantity, feed in feeds.items():
+                    if blocks := [lead, *feed.take()] if quantity == "force" else feed.take():
+                        mechanics.gauges[quantity].take(*self._newest(quantity, blocks))
+                self._derive_extension()
+                self._record()
+                mechanics.observe(self._run.time)
+                async with self._commanding:
+                    await self._advance()
+
+    async def _next_force(self, feed: Feed) -> Block:
+        """The crosshead does not move blind."""
+        mechanics = self._mechanics
+        waited, patience = 0.0, 3 * mechanics.tick + 0.2
+        while True:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(patience):
+                    return await anext(feed)
+            if self._motion is not None:
+                async with self._commanding:
+                    await mechanics.motor.drive(0.0)
+                if (waited := waited + patience) > SILENCE:
+                    raise Trip(f"{mechanics.force.channel} went silent for {waited:.2g} s while it was steered by")
+
+    def _newest(self, quantity: str, blocks: list[Block]) -> tuple[Array, Array]:
+        times = np.concatenate([block.times for block in blocks])
+        values = np.concatenate([block.values[0] for block in blocks])
+        first = int(np.searchsorted(times, times[-1] - 2.5 * SPAN))
+        return times[first:], self._scales[quantity] * values[first:]
+
+    def _derive_extension(self) -> None:
+        gauges = self._mechanics.gauges
+        if "extension" in gauges and "extension" not in self._sensors:
+            gauges["extension"].value = gauges["position"].value - self._compliance * gauges["force"].value
+            gauges["extension"].time = gauges["position"].time
+
+    def _record(self) -> None:
+        for feed, trace in self._traces:
+            for block in feed.take():
+                trace.add(np.vstack([block.times, block.values]))
+
+    async def _advance(self) -> None:
+        if self._motion is None:
+            return
+        self._motions.check()
+        try:
+            await self._mechanics.motor.drive(next(self._motion), self._motions.resolution)
+        except StopIteration as end:
+            done, self._done = self._done, None
+            self._motion = self._then(end.value)
+            await self._mechanics.motor.drive(0.0 if self._motion is None else next(self._motion))
+            if done and not done.done():
+                done.set_result(end.value)

@@ -1,0 +1,50 @@
+"""One quantity of an axis as its control loop sees it: a value for each tick, free of wild readings."""
+
+from collections import deque
+
+import numpy as np
+
+from bench.analysis.glitches import WILD, noise_of
+from bench.blocks import Array
+
+LIVELY = 0.6
+"""A sensor at rest whose readings differ from one to the next more often than this is never still."""
+
+
+class Gauge:
+    def __init__(self, channel: str, times: Array, at_rest: Array) -> None:
+        """`at_rest` are samples from a rig that stands still."""
+        self.channel = channel
+        self.value, self.time = float(np.median(at_rest)), float(times[-1])
+        self.first = self.value
+        self.noise = noise_of(at_rest)
+        """The standard deviation of a sample."""
+        self.repeats = 0
+        """Samples in a row with the very same value, from a sensor that had never been still."""
+        self._lively = np.count_nonzero(np.diff(at_rest)) > LIVELY * len(at_rest)
+        self._latest, self._change, self._doubted = float(at_rest[-1]), 0.0, False
+        self._recent: deque[float] = deque(maxlen=32)
+
+    def take(self, times: Array, samples: Array) -> None:
+        """The median of three samples or more cannot be wild. With fewer, a jump must come twice to be believed."""
+        values = samples.tolist()
+        still = self._lively and min(values) == max(values) == self._latest
+        self.repeats = self.repeats + len(values) if still else 0
+        self._latest = values[-1]
+        if len(values) >= 3:
+            ordered, middle = sorted(values), len(values) // 2
+            value, time = (ordered[middle] + ordered[-middle - 1]) / 2, float(times[0] + times[-1]) / 2
+        else:
+            value, time = values[-1], float(times[-1])
+            jumped = abs(value - self.value - self._change) > WILD * self.noise + 2 * abs(self._change)
+            self._doubted = jumped and not self._doubted
+            if self._doubted:
+                return
+        self._change, self.value, self.time = value - self.value, value, time
+
+    def listen(self) -> None:
+        """Call it at each tick in which the value should be steady: a running motor may add to the noise."""
+        self._recent.append(self.value)
+        if len(self._recent) == self._recent.maxlen:
+            self.noise = max(self.noise, noise_of(np.array(self._recent)))
+            self._recent.clear()

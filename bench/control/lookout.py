@@ -1,0 +1,113 @@
+"""Trips an axis whose motion brings no response, or the wrong one."""
+
+import math
+
+from bench.control.mechanics import Mechanics
+from bench.errors import Trip
+
+PLAY = 0.3
+"""The most backlash, in mm, that is put up with."""
+FROZEN_SAMPLES = 20
+
+
+class Lookout:
+    """One for each motion. `check` is for every tick, and the other methods for the motions that they suit."""
+
+    def __init__(self, mechanics: Mechanics, max_approach: float) -> None:
+        self._mechanics, self._max_approach = mechanics, max_approach
+        travel = mechanics.travel
+        self._followed = {quantity: (travel, gauge.value) for quantity, gauge in mechanics.gauges.items()}
+        self._free_from = travel, mechanics.force.value
+        self._progress = travel, mechanics.force.value
+        self._extension_peak = -math.inf
+        self.peak = 0.0
+        """The largest load in the direction in which it is being pushed."""
+
+    def check(self) -> None:
+        mechanics, motor = self._mechanics, self._mechanics.motor
+        force = mechanics.force
+        if motor.speed and force.repeats >= FROZEN_SAMPLES:
+            raise Trip(
+                f"{force.channel} stands still at {self._shown(force.value):.4g} N, without even its noise, while "
+                f"{motor.name} moves: check the load cell and its cable"
+            )
+        if position := mechanics.gauges.get("position"):
+            travel, start = motor.travel(position.time - mechanics.reaction), self._followed["position"]
+            driven, moved = travel - start[0], position.value - start[1]
+            if abs(moved - driven) < abs(driven) / 2 or abs(driven) < 1e-3:
+                if abs(driven) > PLAY:
+                    self._followed["position"] = travel, position.value - (motor.travel(position.time) - travel)
+            elif moved * math.copysign(1, driven) < abs(driven) / 2 - PLAY - abs(motor.speed) * mechanics.reaction:
+                raise Trip(
+                    f"{position.channel} moved {self._shown(moved):.2f} mm while {motor.name} drove "
+                    f"{self._shown(driven):.2f} mm: check the drive, the sensor and its sign"
+                )
+
+    def expect_contact(self, direction: int, within: float | None = None) -> None:
+        """While the force has yet to answer: it must do so within `max_approach`, and the right way."""
+        mechanics = self._mechanics
+        force, name = mechanics.force, mechanics.motor.name
+        if mechanics.stiffness.engaged:
+            self._free_from = mechanics.travel, force.value
+            return
+        travel, change = direction * (mechanics.travel - self._free_from[0]), force.value - self._free_from[1]
+        wrong_way = -direction * change > max(5 * mechanics.touch, 0.01 * mechanics.spans["force"])
+        if wrong_way and travel > 0 and not mechanics.stiffness.known:
+            raise Trip(
+                f"{force.channel} changed by {self._shown(change):.3g} N as {name} went "
+                f"{self._shown(direction * travel):.2g} mm: both must rise with the set-point, so check the sign of channels.{force.channel}.scale"
+            )
+        if travel > min(self._max_approach, within or math.inf):
+            raise Trip(
+                f"{force.channel} has not answered {travel:.1f} mm of travel by {name}: check that a specimen is "
+                "there, that the load cell works and the axis goes the right way, or allow a longer approach"
+            )
+
+    def expect_progress(self, direction: int, error: float) -> None:
+        """While a force is steered: travel must bring it nearer."""
+        mechanics, (travel, value) = self._mechanics, self._progress
+        force, step = mechanics.force, mechanics.step("force")
+        nearer = direction * (force.value - value) > step
+        if nearer or abs(error) < 3 * step or mechanics.free or not mechanics.stiffness.known:
+            self._progress = mechanics.travel, force.value
+        elif (driven := abs(mechanics.travel - travel)) > 2 * PLAY + 20 * step / mechanics.stiffness.steepest:
+            raise Trip(
+                f"{force.channel} stays at {self._shown(mechanics.load):.4g} N though {mechanics.motor.name} went "
+                f"{driven:.2f} mm: the specimen yields or slips, or the load cell is stuck"
+            )
+
+    def fell(self, direction: int, down_to: float = math.inf) -> bool:
+        """Whether the load is under half of what it has been. It may go `down_to` a lower one on purpose."""
+        load = direction * self._mechanics.load
+        self.peak = max(self.peak, load)
+        expected = min(self.peak, down_to)
+        return expected > 4 * self._mechanics.touch and load < expected / 2
+
+    def fall(self) -> Trip:
+        force = self._mechanics.force
+        return Trip(
+            f"{force.channel} fell from {self.peak:.4g} to {abs(self._mechanics.load):.4g} N: "
+            "the specimen broke or slipped, or the load cell came off"
+        )
+
+    def expect_extension(self) -> None:
+        """While loading: an extensometer must take its share of the travel, and keep it."""
+        mechanics = self._mechanics
+        gauge = mechanics.gauges["extension"]
+        if mechanics.free or mechanics.load < 0.8 * self.peak:
+            self._followed["extension"], self._extension_peak = (mechanics.travel, gauge.value), -math.inf
+            return
+        travel, start = self._followed["extension"]
+        driven, gained = mechanics.travel - travel, gauge.value - start
+        self._extension_peak = max(self._extension_peak, gauge.value - gauge.first, gained)
+        jumped_back = max(gauge.value - gauge.first, gained) < self._extension_peak / 2 - 0.01 - 8 * gauge.noise
+        idle = gained < 0.02 * (driven - self._max_approach)
+        if jumped_back or (idle and driven > self._max_approach):
+            raise Trip(
+                f"{gauge.channel} is {self._shown(gauge.value - gauge.first):.3f} mm after {driven:.2f} mm under load: "
+                "check the extensometer and its sign"
+            )
+
+    def _shown(self, value: float) -> float:
+        """With the bench's sign, as the dashboard has it."""
+        return value * self._mechanics.wiring.sign + 0.0

@@ -1,0 +1,108 @@
+"""What an axis knows of its machine and its specimen at each tick, and how fast it may therefore go."""
+
+import math
+
+from bench.axes import AxisWiring
+from bench.control.gauge import Gauge
+from bench.control.motor import Motor
+from bench.control.response import Response
+
+CELL_DEFLECTION = 0.1
+"""A load cell and its frame give at least this many mm at their capacity..."""
+STIFFEST = (20_000.0, 200_000.0)
+"""...which is believed within these N/mm."""
+SHORTEST_LOADING = 0.005
+"""No specimen is taken to reach the force of its test in fewer mm than this."""
+UNKNOWN_LAG = 0.3
+"""Seconds allowed for a drive's ramp and a sensor's filter."""
+IMPACT = 0.7
+"""The share of the force ahead that the stiffest specimen could take before the crosshead has stopped."""
+SURPRISE = 10.0
+"""How much stiffer a specimen may turn all at once, as when it bottoms out..."""
+OVERSHOOT = 0.06
+"""...and still take no more than this share above the limit."""
+
+
+class Mechanics:
+    """Values are in N, mm and seconds, positive in the direction of loading, and not tared."""
+
+    def __init__(self, wiring: AxisWiring, motor: Motor, gauges: dict[str, Gauge], tick: float) -> None:
+        self.wiring, self.motor, self.gauges, self.tick = wiring, motor, gauges, tick
+        self.force = gauges["force"]
+        self.time = self.force.time
+        self.delay = tick + UNKNOWN_LAG / 2
+        """From a command until its effect is seen. It is a guess until `delay_known`."""
+        self.delay_known = False
+        self.zero = 0.0
+        """The reading of the force with no load."""
+        self.spans = dict.fromkeys(gauges, 0.0)
+        """For each quantity, the size of the present motion. Small and large are judged against it."""
+        self.responses = {quantity: Response(1.0) for quantity in gauges} | {"force": Response(self._stiffest())}
+        self.stiffness = self.responses["force"]
+        self.travel = 0.0
+        """The commanded travel that has had time to show in the force."""
+        self.holding = False
+
+    @property
+    def load(self) -> float:
+        return self.force.value - self.zero
+
+    @property
+    def touch(self) -> float:
+        """The least change of force that is not noise."""
+        return max(6 * self.force.noise, 2e-4 * self.spans["force"], 1e-6)
+
+    @property
+    def free(self) -> bool:
+        """Nothing presses on the load cell: it reads its zero, or what it read before anything moved."""
+        return min(abs(self.load), abs(self.force.value - self.force.first)) < self.touch
+
+    @property
+    def reaction(self) -> float:
+        """Seconds from a surprise until the crosshead stands. The first tick of one is doubted."""
+        return self.tick + max(self.delay, self.tick + UNKNOWN_LAG)
+
+    def step(self, quantity: str) -> float:
+        """A change large enough to take a slope from."""
+        return max(12 * self.gauges[quantity].noise, 0.01 * self.spans[quantity], 1e-5)
+
+    def observe(self, time: float) -> None:
+        self.time, self.travel = time, self.motor.travel(self.force.time - self.delay + self.tick / 2)
+        for quantity, gauge in self.gauges.items():
+            response = self.responses[quantity]
+            travel = self.motor.travel(gauge.time - self.delay + self.tick / 2)
+            if self.free and quantity != "position":
+                gauge.listen()
+                response.disengage(travel, gauge.value, loaded=False)
+            elif self.holding:
+                response.restart(travel, gauge.value)
+            else:
+                step = self.step(quantity) if response.known else min(self.step(quantity), 2 * self._least(quantity))
+                response.learn(time, travel, gauge.value, self.load, step, gauge.noise)
+
+    def approach_speed(self, room: float) -> float:
+        """For travel towards a specimen that has not been felt yet, with `room` newtons to the limit."""
+        if not math.isfinite(room):
+            return math.inf
+        return IMPACT * max(room / self.stiffness.bound, SHORTEST_LOADING) / self.reaction
+
+    def landing_speed(self, room: float, direction: int) -> float:
+        """For arriving at a force `room` newtons ahead, gently enough for any likely lag."""
+        return max(room, 0.0) / (self.stiffness.towards(direction) * 2 * self.reaction)
+
+    def exploring_speed(self, limit: float, direction: int = 1) -> float:
+        """For loading up to `limit` newtons, where the curve ahead is unknown."""
+        room = 1.02 * limit + self.touch - direction * self.load
+        if self.free or not self.stiffness.engaged:
+            return self.approach_speed(room)
+        surprise = min(SURPRISE * self.stiffness.slope, max(self.stiffness.bound, self.stiffness.slope))
+        return min(self.landing_speed(room, direction), (room + OVERSHOOT * limit) / (surprise * self.reaction))
+
+    def _least(self, quantity: str) -> float:
+        return self.touch if quantity == "force" else max(6 * self.gauges[quantity].noise, 1e-3)
+
+    def _stiffest(self) -> float:
+        """A specimen in series with the frame is softer than the frame. Its figure may be rough."""
+        if frame := self.wiring.table.stiffness:
+            return 1.5 * frame
+        return min(max((self.wiring.capacity or 0.0) / CELL_DEFLECTION, STIFFEST[0]), STIFFEST[1])

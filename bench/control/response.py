@@ -1,0 +1,95 @@
+"""How far a quantity moves for each millimetre of travel, learnt on the way. For a force that is the stiffness."""
+
+import math
+from collections import deque
+
+HALVING = 0.25
+"""Seconds in which the slope may fall to half. It rises at once, as too low a slope is the dangerous one."""
+LEVEL_RATIO = 1.25
+"""Slopes are remembered by the force at which they were found, in steps of this ratio."""
+
+
+class Response:
+    """The slope is the chord back to where the value was one or two steps away, so noise cannot swamp it.
+
+    After a reversal nothing is learnt until the value has clearly followed: the travel up to there is backlash.
+    """
+
+    def __init__(self, bound: float) -> None:
+        """`bound` is the steepest slope that is thought possible, and the one assumed until there is a better."""
+        self.bound = self.slope = bound
+        self.direction = 0
+        self.engaged = False
+        """The value has followed since the last reversal."""
+        self.bearing = 0
+        """The direction of the last travel that it followed."""
+        self.known = False
+        self._steepest: dict[int, float] = {}
+        self._level = 0
+        self._losses: deque[float] = deque(maxlen=4)
+        self._furthest = self._time = 0.0
+        self._turn = self._older = self._newer = (0.0, 0.0)
+        self._loaded_turn = False
+
+    @property
+    def steepest(self) -> float:
+        """Up to the present force: a yielded metal unloads at it, and a pad leaves its steep part behind."""
+        below = [slope for level, slope in self._steepest.items() if level <= self._level + 1]
+        return max([self.slope, *below])
+
+    @property
+    def steepest_ever(self) -> float:
+        return max([self.slope, *self._steepest.values()])
+
+    @property
+    def backlash(self) -> float:
+        """Travel lost at a reversal. It is the least of the last few, since making up for too much gives a jolt."""
+        return min(self._losses, default=0.0)
+
+    def towards(self, direction: float) -> float:
+        """The slope to expect of travel that way."""
+        return self.slope if direction * self.direction > 0 else self.steepest
+
+    def forget_steepest(self) -> None:
+        self._steepest.clear()
+
+    def restart(self, travel: float, value: float) -> None:
+        """What has happened since the last call, such as creep or slack, says nothing about the slope."""
+        self._older = self._newer = travel, value
+        self._furthest = travel
+        if not self.engaged:
+            self._turn = self._turn[0], value
+
+    def disengage(self, travel: float, value: float, *, loaded: bool) -> None:
+        self.slope, self.engaged, self._loaded_turn = self.steepest, False, loaded
+        self._turn = self._older = self._newer = travel, value
+        self._furthest = travel
+
+    def learn(self, time: float, travel: float, value: float, force: float, step: float, noise: float) -> None:
+        """`travel` is the one that has had time to act on `value`. `step` is a change that is well above the noise."""
+        elapsed, self._time = min(time - self._time, HALVING), time
+        self._level = round(math.log(max(abs(force), 1e-9), LEVEL_RATIO))
+        moved = travel - self._furthest
+        if not moved:
+            self.restart(travel, value)
+            return
+        if moved * self.direction <= 0:
+            self.direction = 1 if moved > 0 else -1
+            self.disengage(self._furthest, value, loaded=self.engaged)
+        self._furthest = travel
+        if not self.engaged:
+            self.engaged = self.direction * (value - self._turn[1]) > (3 * step if self._loaded_turn else step / 2)
+            self._older = self._newer = travel, value
+            return
+        self.bearing = self.direction
+
+        chord = min((abs(value - self._older[1]) + 2 * noise) / abs(travel - self._older[0]), 3 * self.bound)
+        self.slope = max(chord, self.slope * 0.5 ** (elapsed / HALVING), 1e-9)
+        if abs(value - self._newer[1]) < step:
+            return
+        self._older, self._newer, self.known = self._newer, (travel, value), True
+        self._steepest[self._level] = max(self._steepest.get(self._level, 0.0), chord)
+        gained = self.direction * (value - self._turn[1])
+        if self._loaded_turn and gained > 10 * step:
+            self._losses.append(max(abs(travel - self._turn[0]) - gained / chord, 0.0))
+            self._loaded_turn = False

@@ -1,0 +1,1 @@
+"""Tests that load a specimen slowly on an axis."""

@@ -1,0 +1,76 @@
+"""What tension, compression and creep share: the start of a test on an axis, and what its report must own up to."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from bench import Axis, Needs, Run, Settings, Unit, convert
+from bench.units import show
+
+Speed = Annotated[float, Unit("mm/min"), Field(gt=0)]
+
+CROSSHEAD = "crosshead"
+SLOW = 20.0
+"""A load cell with fewer readings a second gets a remark."""
+LEAST_RATE = 1.0
+
+
+class TareSettings(Settings):
+    tare: bool = True
+    """What the load cell reads at the start is taken as zero. Turn it off for a specimen that is already loaded."""
+
+
+def declare_sensors(needs: Needs, *, or_extensometer: bool) -> None:
+    """After `needs.axis`: these methods need a measured travel, and a force that comes often enough to steer by."""
+    sensors = needs.axes[CROSSHEAD].sensors
+    needs.sensor(sensors["force"], "N", control=True, min_rate=LEAST_RATE)
+    if "position" not in sensors and not (or_extensometer and "extension" in sensors):
+        needs.sensor("position", "mm")
+
+
+async def zero_the_force(run: Run, axis: Axis, settings: TareSettings) -> None:
+    channel = run.axes[CROSSHEAD].sensors["force"]
+    if settings.tare:
+        await axis.tare("force")
+        if abs(zero := run.zero(channel)) > axis.least_force:
+            run.remark(
+                f"The load cell read {show(zero, 'N', 4)} at the start, and was tared. If that was a real load on the "
+                "specimen, the forces are out by as much: unload it first, or set tare = false."
+            )
+    if (rate := run.rate(channel)) < SLOW:
+        run.remark(
+            f"The load cell gives {rate:g} readings a second, so a peak or a crack that lasts less than "
+            f"{2 / rate:.2g} s would not be seen."
+        )
+
+
+def keep_position(run: Run, axis: Axis, **state: object) -> None:
+    """A checkpoint that holds the position too, for `recover_position`."""
+    measured = "position" in run.axes[CROSSHEAD].sensors
+    run.checkpoint(**state, position=axis.position if measured else None)
+
+
+def recover_position(run: Run, axis: Axis) -> None:
+    """A board that counts steps starts again from zero when its port opens. The crosshead has not moved."""
+    if (kept := run.saved.get("position")) is None:
+        return
+    wiring = run.axes[CROSSHEAD]
+    channel = wiring.sensors["position"]
+    reading = run.latest(channel) + run.zero(channel)
+    if reading == 0 and not wiring.takes_position and abs(axis.position - kept) > 1e-6:
+        run.set_zero(channel, -wiring.sign * convert(kept, "mm", run.channels[channel]))
+
+
+def frame_remark(frame: float | None, specimen: float | None, result: str) -> str | None:
+    """For a result from the crosshead's travel. The stiffnesses are in N/mm."""
+    if frame is None:
+        return (
+            f"The frame's stiffness is not given, so its give counts as the specimen's, and enters {result}. "
+            f"To take it out, add stiffness to [axes.{CROSSHEAD}] in the bench file."
+        )
+    if specimen is not None and specimen > frame / 2:
+        return (
+            f"The frame takes {specimen / (specimen + frame):.0%} of the elastic travel, so an error of 1 % in its "
+            f"stiffness of {frame:g} N/mm makes {specimen / frame:.2g} % in {result}."
+        )
+    return None
