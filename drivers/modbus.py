@@ -1,11 +1,11 @@
+import contextlib
 import itertools
 import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest, WriteSingleCoilRequest
 from pymodbus.pdu.register_message import (
@@ -14,81 +14,24 @@ from pymodbus.pdu.register_message import (
     WriteMultipleRegistersRequest,
 )
 
-from bench import Batch, InstrumentError, NoReply, Output, Settings
+from bench import Batch, InstrumentError, NoReply, Output
+from drivers.dialects.commands import is_safe
 from drivers.dialects.modbus import Modbus, ModbusOptions
+from drivers.dialects.registers import CODES, Action, Register, WordOrder, check_map
 
-CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
 READS: dict[str, Callable[..., ModbusPDU]] = {
     "holding": ReadHoldingRegistersRequest,
     "input": ReadInputRegistersRequest,
     "coil": ReadCoilsRequest,
     "discrete": ReadDiscreteInputsRequest,
 }
-WordOrder = Literal["high-first", "low-first"]
-
-
-class Register(Settings):
-    """One value in the PLC: value = scale * raw + offset."""
-
-    address: int = Field(ge=0, le=65535)
-    """As on the wire, from 0: what a manual calls 40001 is holding register 0."""
-    table: Literal["holding", "input", "coil", "discrete"] = "holding"
-    """Holding registers and coils can be driven as well as read."""
-    type: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"] = "uint16"
-    """Of a holding or input register."""
-    word_order: WordOrder | None = None
-    """If it differs from the instrument's."""
-    bit: int | None = Field(None, ge=0, le=15)
-    """Read one bit of a status word; 0 is the lowest."""
-    scale: float = 1.0
-    offset: float = 0.0
-    unit: str | None = None
-    """Of the scaled value."""
-    invalid: list[float] = []
-    """Raw values by which the PLC reports a broken wire or an overflow, such as [32767, -32768]."""
-    feedback: str | None = None
-    """The register that shows what this output really does. A stop is confirmed by it."""
-    tolerance: float = Field(0.0, ge=0)
-    """How near the feedback must come."""
-
-    @model_validator(mode="after")
-    def _possible(self) -> "Register":
-        if self.scale == 0:
-            raise ValueError("scale must not be zero")
-        if self.is_bit and (self.type != "uint16" or self.bit is not None):
-            raise ValueError(f"a {self.table} is a single bit; leave out type and bit")
-        if self.bit is not None and self.size > 1:
-            raise ValueError("bit picks from one 16-bit word; leave out type, and give that word's address")
-        if self.address + self.size > 65536:
-            raise ValueError(f"a {self.type} does not fit at the last address")
-        return self
-
-    @property
-    def is_bit(self) -> bool:
-        return self.table in ("coil", "discrete")
-
-    @property
-    def size(self) -> int:
-        return struct.calcsize(">" + CODES[self.type]) // 2
-
-    @property
-    def writable(self) -> bool:
-        return self.table in ("holding", "coil") and self.bit is None
-
-    @property
-    def span(self) -> list[float]:
-        """The least and the greatest value that it can hold."""
-        count = 2 if self.is_bit else 65536**self.size
-        lowest = -count // 2 if self.type.startswith("int") else 0
-        ends = (-1e30, 1e30) if self.type.startswith("float") else (lowest, lowest + count - 1)
-        return sorted(self.scale * end + self.offset for end in ends)
 
 
 class Options(ModbusOptions):
     registers: dict[str, Register] = Field(min_length=1)
     """The register map, as in power = { table = "input", address = 0, type = "float32", unit = "kW" }.
 
-    Each name is a port."""
+    Each name is a port. A drive's set-point takes start, reverse and stop, as in stop = { control = 5 }."""
     word_order: WordOrder = "high-first"
     """Of values that take more than one register."""
     heartbeat: str | None = None
@@ -106,7 +49,7 @@ class _Request:
 
 
 class Plc(Modbus[Options]):
-    """Any PLC or I/O module, over Modbus RTU or TCP. Its ports are the names in its register map."""
+    """Any PLC, drive or I/O module, over Modbus RTU or TCP. Its ports are the names in its register map."""
 
     options_model = Options
 
@@ -114,16 +57,23 @@ class Plc(Modbus[Options]):
         super().__init__(options, reads, drives)
         self._map = registers = options.registers
         self.inputs = {name: each.unit for name, each in registers.items()}
-        self.outputs = {name: Output(each.unit or "", *each.span) for name, each in registers.items() if each.writable}
-        self._check_names()
-        self._check_outputs([port for port in [*drives, options.heartbeat] if port and port in registers])
-        self._polled = self._requests([port for port in reads if port in registers] or list(registers)[:1])
+        self.outputs = {name: _output(each) for name, each in registers.items() if each.writable}
+        check_map(registers, options.heartbeat, list(drives))
+        wanted = [port for port in reads if port in registers]
+        feedback = [name for port in drives if port in registers and (name := registers[port].feedback)]
+        self._readable = _readable(options, wanted + feedback)
+        readable = [name for name, each in registers.items() if each.addresses <= self._readable]
+        self._polled = self._requests(wanted or feedback[:1] or readable[:1])
+        self._tried = self._requests([*wanted, *feedback, *(port for port in drives if port in readable)])
         self._beats = itertools.count(1)
+        self._running: dict[str, Action] = {}
+        self._stops = dict.fromkeys(registers, 0)
 
     async def identify(self) -> str:
         """Modbus has no name to ask for that every device knows, so the map itself is tried."""
-        feedback = [self._map[port].feedback for port in self.drives]
-        for request in self._requests(filter(None, [*self.reads, *self.drives, *feedback, self.options.heartbeat])):
+        if not self._polled:
+            await self.ping()
+        for request in self._tried or self._polled:
             try:
                 await self._read(request)
             except NoReply:
@@ -131,39 +81,72 @@ class Plc(Modbus[Options]):
             except InstrumentError as error:
                 where = f"reading {', '.join(request.ports)} (addresses count from 0, so 40001 is holding register 0)"
                 raise InstrumentError(f"{where}, it {error}") from None
-        await self._read(self._polled[0])
         return f"Modbus {self.options.framing.upper()} unit {self.options.unit}"
 
     async def poll(self) -> Batch:
         if beat := self.options.heartbeat:
             await self._put(beat, next(self._beats) % (2 if self._map[beat].is_bit else 32768))
+        elif not self._polled:
+            await self.ping()
         raw: dict[str, float] = {}
         for request in self._polled:
             raw |= await self._read(request)
-        readings = {port: self._value(port, raw[port]) for port in self.reads}
+        readings = {port: self._map[port].value(raw[port]) for port in self.reads}
         faults = [f"register {port} holds {raw[port]:g}" for port in self.reads if not math.isfinite(readings[port])]
         return Batch.of(readings, ", ".join(faults))
 
     async def write(self, port: str, value: float) -> None:
-        await self._put(port, self._raw(port, value))
-
-    async def holds(self, port: str, value: float) -> bool:
         register = self._map[port]
-        (wanted,) = struct.unpack(code := ">" + CODES[register.type], struct.pack(code, self._raw(port, value)))
-        if await self._get(port) != wanted:
+        if self._means_stop(port, value):
+            await self._stop(port, value)
+            return
+        stops = self._stops[port]
+        await self._put(port, _raw_setpoint(register, value))
+        action: Action = "reverse" if register.reverse and value < 0 else "start"
+        if self._running.get(port) != action:
+            self._running.pop(port, None)
+            for control, word in register.writes(action):
+                if self._stops[port] == stops:  # a stop that came in between has the last word
+                    await self._put(control, self._map[control].raw(word))
+            if self._stops[port] == stops:
+                self._running[port] = action
+
+    async def holds(self, port: str, value: float) -> bool | None:
+        register = self._map[port]
+        if not register.stop:
+            (wanted,) = struct.unpack(code := ">" + CODES[register.type], struct.pack(code, register.raw(value)))
+            if await self._get(port) != wanted:
+                return False
+        if register.feedback is None:
+            return None if register.stop else True  # a drive's set-point does not tell whether it runs
+        actual = self._map[register.feedback].value(await self._get(register.feedback))
+        if self._means_stop(port, value):
+            value = 0.0
+        elif register.reverse:  # most drives show their output without its sign
+            actual, value = abs(actual), abs(value)
+        return abs(actual - value) <= register.tolerance + 1e-9
+
+    def _means_stop(self, port: str, value: float) -> bool:
+        """Zero does too: a drive with a lower frequency limit would go on turning."""
+        register = self._map[port]
+        if not register.stop:
             return False
-        if (feedback := register.feedback) is None:
-            return True
-        return abs(self._value(feedback, await self._get(feedback)) - value) <= register.tolerance + 1e-9
+        return is_safe(value, self.safe.get(port, 0.0)) or _raw_setpoint(register, value) == register.raw(0.0)
 
-    def _value(self, port: str, raw: float) -> float:
-        register = self._map[port]
-        return math.nan if raw in register.invalid else register.scale * raw + register.offset
-
-    def _raw(self, port: str, value: float) -> float:
-        register = self._map[port]
-        raw = (value - register.offset) / register.scale
-        return raw if register.type.startswith("float") else round(raw)
+    async def _stop(self, port: str, value: float) -> None:
+        """Every write is tried, whatever became of the one before."""
+        register, failures = self._map[port], []
+        self._stops[port] += 1
+        self._running.pop(port, None)
+        for control, word in register.writes("stop"):
+            try:
+                await self._put(control, self._map[control].raw(word))
+            except InstrumentError as error:
+                failures.append(error)
+        with contextlib.suppress(InstrumentError):  # a drive may refuse a set-point below its lower limit
+            await self._put(port, _raw_setpoint(register, value))
+        if failures:
+            raise failures[0]
 
     async def _get(self, port: str) -> float:
         return (await self._read(self._requests([port])[0]))[port]
@@ -198,37 +181,37 @@ class Plc(Modbus[Options]):
         return list(words[::-1] if (register.word_order or self.options.word_order) == "low-first" else words)
 
     def _requests(self, ports: Iterable[str]) -> list[_Request]:
-        """Neighbours are read together, but never across an address that the map lacks: a PLC may refuse it."""
-        mapped = {(each.table, each.address + word) for each in self._map.values() for word in range(each.size)}
+        """Neighbours are read together, but never across an address that may not be read: a PLC may refuse it."""
         requests: list[_Request] = []
         for port in sorted(dict.fromkeys(ports), key=lambda port: (self._map[port].table, self._map[port].address)):
             register = self._map[port]
             end = register.address + register.size
             last = requests[-1] if requests and requests[-1].table == register.table else None
             near = last is not None and end - last.address <= self.options.max_read
-            if last and near and all((last.table, at) in mapped for at in range(last.address, end)):
+            if last and near and all((last.table, at) in self._readable for at in range(last.address, end)):
                 last.count = max(last.count, end - last.address)
                 last.ports.append(port)
             else:
                 requests.append(_Request(register.table, register.address, register.size, [port]))
         return requests
 
-    def _check_names(self) -> None:
-        named = {f"registers.{name}.feedback": each.feedback for name, each in self._map.items()}
-        for key, name in (named | {"heartbeat": self.options.heartbeat}).items():
-            if name is not None and name not in self._map:
-                raise ValueError(f'{key} is "{name}", which is not in the map; choose from: {", ".join(self._map)}')
-        for name, register in self._map.items():
-            if register.feedback and self._map[register.feedback].unit != register.unit:
-                raise ValueError(f"give registers.{name} and its feedback {register.feedback} the same unit")
 
-    def _check_outputs(self, written: Sequence[str]) -> None:
-        taken: dict[tuple[str, int], str] = {}
-        for port in written:
-            register = self._map[port]
-            if not register.writable:
-                raise ValueError(f"registers.{port} can only be read; drive a coil or a whole holding register")
-            for at in range(register.address, register.address + register.size):
-                if other := taken.get((register.table, at)):
-                    raise ValueError(f"{other} and {port} would both be written to address {at}; move one")
-                taken[register.table, at] = port
+def _output(register: Register) -> Output:
+    least, greatest = register.span
+    return Output(register.unit or "", -greatest if register.reverse else least, greatest)
+
+
+def _raw_setpoint(register: Register, value: float) -> float:
+    return register.raw(abs(value) if register.reverse else value)
+
+
+def _readable(options: Options, asked_for: Iterable[str]) -> set[tuple[str, int]]:
+    """The map's addresses, less those that are only written: a drive's set-point and controls, and the heartbeat."""
+
+    def addresses(names: Iterable[str]) -> set[tuple[str, int]]:
+        return {place for name in names for place in options.registers[name].addresses}
+
+    written = [port for name, each in options.registers.items() if each.stop for port in (name, *each.controls)]
+    if options.heartbeat:
+        written.append(options.heartbeat)
+    return (addresses(options.registers) - addresses(written)) | addresses(asked_for)

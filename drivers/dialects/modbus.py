@@ -1,6 +1,7 @@
 """Modbus RTU and TCP over any link. pymodbus builds and decodes the frames; its client would repeat writes."""
 
 import asyncio
+import struct
 from collections.abc import Callable
 from typing import Literal, TypeVar
 
@@ -19,6 +20,7 @@ _EXCEPTIONS = {
     10: "the gateway has no path to that unit", 11: "that unit does not answer the gateway",
 }  # fmt: skip
 _WRITES = (5, 6, 15, 16)
+_READ_DISCRETE, _READ_INPUT = 2, 4
 
 
 class ModbusOptions(DriverOptions):
@@ -34,7 +36,9 @@ Options = TypeVar("Options", bound=ModbusOptions)
 
 
 class Modbus(Driver[Options]):
+    bus = "Modbus"
     _number = 0
+    _pings_by_echo = False
     _answered = True  # on a shared bus the link may be in step again while this device still owes a reply
 
     async def read_registers(self, address: int, count: int = 1) -> list[int]:
@@ -54,6 +58,27 @@ class Modbus(Driver[Options]):
         except ModbusException:
             raise NoReply("the answer was garbled") from None
 
+    async def ping(self) -> None:
+        """Prove that the device is there, without touching anything that can be written."""
+        await self.link.exchange(self._ping)
+
+    async def _ping(self, unlike: int = 0) -> None:
+        """A refusal is as good as an answer. The function is another than `unlike`.
+
+        Some devices keep silent at a function that they lack, so silence makes the next ping try the other kind.
+        """
+        try:
+            if self._pings_by_echo:
+                echo = b"\x08\x00\x00" + self._number.to_bytes(2)
+                await self._transact(echo, echo, 5)
+            elif unlike == _READ_DISCRETE:
+                await self._transact(struct.pack(">BHH", _READ_INPUT, 0, 1), bytes([_READ_INPUT, 2]), 4)
+            else:
+                await self._transact(struct.pack(">BHH", _READ_DISCRETE, 0, 1), bytes([_READ_DISCRETE, 1]), 3)
+        except NoReply:
+            self._pings_by_echo = not self._pings_by_echo
+            raise
+
     async def _dialogue(self, request: ModbusPDU) -> bytes:
         message = bytes([request.function_code]) + _CLIENT.encode(request)
         in_step, self._answered = self.link.in_step and self._answered, False
@@ -61,9 +86,8 @@ class Modbus(Driver[Options]):
             reply = await self._transact(message, message[:5], 5)
         else:
             if not in_step and self.options.framing == "rtu":
-                # A read's reply does not name its request. Whatever is late comes before this echo, or its refusal.
-                echo = b"\x08\x00\x00" + self._number.to_bytes(2)
-                await self._transact(echo, echo, 5)
+                # A read's reply does not name its request. Whatever is late comes before the answer to a ping.
+                await self._ping(unlike=request.function_code)
             size = 2 + (2 * request.count if message[0] in (3, 4) else (request.count + 7) // 8)
             reply = await self._transact(message, bytes([message[0], size - 2]), size)
         self._answered = True

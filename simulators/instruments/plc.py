@@ -13,6 +13,7 @@ from bench import Signal
 from simulators.instruments.modbus import BAD_VALUE, NO_ADDRESS, ModbusEmulator, Refusal
 
 FLOATS = {"float32": ">f", "float64": ">d"}
+DIRECTIONS = {"start": 1, "reverse": -1, "stop": 0}
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,9 @@ class Plc(ModbusEmulator):
     A register with a signal wired to its name, here or later in `inputs`, shows that signal. Every other coil and
     holding register keeps what is written to it, and `output` offers that to a plant. Signals are in the map's
     units. Under `overload`, wired floats read NaN and wired integers their greatest value.
+
+    A set-point with `start` acts as a drive's: it counts only while started, and negatively in `reverse`. The
+    registers that start and stop it cannot be read.
     """
 
     most_registers = 125
@@ -77,27 +81,33 @@ class Plc(ModbusEmulator):
             self._points[name] = point
             for word in range(point.size):
                 self._at.setdefault((point.table, point.address + word), []).append(point)
+        self._drives = {name: keys for name, keys in instrument["registers"].items() if "start" in keys}
+        self._directions = dict.fromkeys(self._drives, 0)
+        self._controls = {name for keys in self._drives.values() for key in DIRECTIONS for name in keys.get(key, {})}
         self._memory: dict[tuple[str, int], int] = {}
         self._scan: dict[str, list[int]] = {}
 
     def value(self, name: str) -> float:
-        """What was last written to a coil or a holding register."""
-        return self._points[name].value(self._stored(name))
+        """What was last written to a coil or a holding register; for a drive's set-point, what it runs at."""
+        return self._directions.get(name, 1) * self._points[name].value(self._stored(name))
 
     def output(self, name: str) -> Signal:
         return lambda times: np.full(len(times), self.value(name))
 
     def energised(self, port: str) -> bool:
+        if port in self._directions:
+            return self._directions[port] != 0
         return self.value(port) != self._points[port].offset
 
     def addressed(self) -> None:
         self._scan.clear()  # the words of one number must come from one reading
 
     def get(self, table: str, address: int) -> int:
-        if (table, address) not in self._at:
+        points = self._at.get((table, address), [])
+        if all(point.name in self._controls for point in points):
             raise Refusal(NO_ADDRESS)
         word = self._memory.get((table, address), 0)
-        for point in self._at[table, address]:
+        for point in points:
             if point.name in self.inputs:
                 word |= self._scanned(point)[address - point.address]
         return word
@@ -114,6 +124,15 @@ class Plc(ModbusEmulator):
                 self._timer.cancel()
             self._timer = asyncio.get_running_loop().call_later(self._watchdog, self._drop_outputs)
         self._memory[table, address] = word
+        self._obey(points[0].name)
+
+    def _obey(self, written: str) -> None:
+        """A drive takes a command once every register of it holds its last value."""
+        for name, keys in self._drives.items():
+            for key, direction in DIRECTIONS.items():
+                command = {control: np.ravel(values)[-1] for control, values in keys.get(key, {}).items()}
+                if written in command and all(math.isclose(self.value(each), command[each]) for each in command):
+                    self._directions[name] = direction
 
     def _stored(self, name: str) -> list[int]:
         point = self._points[name]
@@ -129,3 +148,4 @@ class Plc(ModbusEmulator):
     def _drop_outputs(self) -> None:
         self.changing()
         self._memory.clear()
+        self._directions = dict.fromkeys(self._drives, 0)
