@@ -51,6 +51,9 @@ class Driver(Generic[Options]):
     """False for an instrument reached through a library. In `--sim` it is handed a `stand_in` for that."""
     exclusive: ClassVar[bool] = True
     """False if several runs may use the address at once, as with a broker."""
+    bus: ClassVar[str | None] = None
+    """Drivers that name the same bus, such as "Modbus", may share a port, each request in a `link.exchange`.
+    "" needs the port to itself. None leaves it to the bench file."""
 
     replays: ClassVar[bool] = False
     """True if its samples come from a file, so that it does not need the wall clock."""

@@ -1,15 +1,22 @@
 """A link is bytes in and out with a deadline. Serial, VISA and in-memory links are interchangeable."""
 
 import asyncio
+import contextlib
+import math
+import os
+import re
 from collections import deque
 from collections.abc import Callable, Coroutine
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any, TypeVar
 
 from bench.clock import SECOND_LOOK, now, overslept
 from bench.errors import InstrumentError, NoReply
 
 MAX_BUFFERED_BYTES = 32_000_000
+WAKING = 3.25
+"""A board that resets when its port is opened is deaf for up to 3 s, and may then print a banner."""
 
 stopping: ContextVar[bool] = ContextVar("stopping", default=False)
 """True in the tasks that stop the rig. Their exchanges go to the head of the queue."""
@@ -19,6 +26,11 @@ T = TypeVar("T")
 
 class Link:
     """A transport implements `open`, `write` and `close`, and calls `received` and `lost`."""
+
+    deaf_until = -math.inf
+    """Until then what is written may go unheard. Set when a serial port opens, and cleared once the device answers."""
+    heard = False
+    """Whether anything has arrived since the last `discard`."""
 
     def __init__(self, address: str, baud: int = 9600, frame: str = "8N1") -> None:
         self.address, self.baud, self.frame = address, baud, frame
@@ -46,6 +58,7 @@ class Link:
             self.lost("more data arrived than could be read")
             return
         self._buffer += data
+        self.heard = True
         self._wake_readers()
 
     def lost(self, why: str) -> None:
@@ -55,6 +68,12 @@ class Link:
     def require_open(self) -> None:
         if self.failure:
             raise InstrumentError(self.failure)
+
+    def discard(self) -> None:
+        """Throw away what has arrived, such as a banner, unless an exchange is waiting for it."""
+        if not self._busy:
+            self._buffer.clear()
+            self.heard = False
 
     async def read(self, timeout: float) -> bytes:
         """Whatever has arrived, at least one byte."""
@@ -149,3 +168,22 @@ class Link:
         data = bytes(self._buffer[:count])
         del self._buffer[:count]
         return data
+
+
+def is_visa(address: str) -> bool:
+    return bool(re.match(r"[A-Za-z][^:]*::", address))
+
+
+def is_serial(address: str) -> bool:
+    """A serial port, here or behind a server."""
+    return not is_visa(address) or address.upper().startswith("ASRL")
+
+
+def port_of(address: str) -> str:
+    """One port under two names is one port."""
+    if visa := re.fullmatch(r"ASRL(.+)::INSTR", address, re.I):
+        address = f"COM{visa[1]}" if visa[1].isdecimal() else visa[1]
+    with contextlib.suppress(OSError, ValueError):  # it is no path that the system takes
+        if address.startswith("/") or Path(address).is_char_device():
+            return os.path.realpath(address)
+    return address.removeprefix("\\\\.\\").lower()

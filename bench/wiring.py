@@ -14,6 +14,7 @@ from bench.errors import InputError, choose_from
 from bench.formula import Formula
 from bench.interlocks import Rule, rules_of
 from bench.settings import validate
+from bench.sharing import check_shared_ports
 from bench.text import read_toml
 
 Wired = TypeVar("Wired", Channel, Actuator)
@@ -29,6 +30,7 @@ class Bench:
         self.actuators: dict[str, Actuator] = {}
         self._check_names()
         drivers = {name: self.driver(name) for name in self.file.instruments}
+        check_shared_ports(drivers, where)
         self.replayed = [name for name, driver in drivers.items() if driver.replays]
         self._unconnected = drivers
         self.options = {name: driver.options for name, driver in drivers.items()}

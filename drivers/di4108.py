@@ -42,6 +42,7 @@ class Di4108(Driver[Options]):
     """DATAQ DI-4108 in CDC mode: eight analogue inputs, seven digital ones, a counter and a frequency input."""
 
     options_model = Options
+    bus = ""
     inputs = {
         **{f"a{number}": "V" for number in range(8)},
         **{f"d{number}": "" for number in range(7)},

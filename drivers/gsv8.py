@@ -27,6 +27,7 @@ class Gsv8(Driver[Options]):
     """ME-Systeme GSV-8 load cell amplifier. Readings are in the unit that its own user scale gives."""
 
     options_model = Options
+    bus = ""
     inputs = dict.fromkeys("12345678")
 
     async def identify(self) -> str:

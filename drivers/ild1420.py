@@ -26,6 +26,7 @@ class Ild1420(Driver[Options]):
     """Micro-Epsilon optoNCDT ILD1420 laser displacement sensor. Distance counts from the start of its range."""
 
     options_model = Options
+    bus = ""
     inputs = {"distance": "mm"}
 
     async def identify(self) -> str:

@@ -22,6 +22,7 @@ class Mtsics(Driver[Options]):
     """A balance that speaks Mettler Toledo's MT-SICS. Only stable readings become samples."""
 
     options_model = Options
+    bus = ""
     inputs = {"mass": "g"}
 
     _first_due = math.inf

@@ -53,6 +53,7 @@ class DeclaredScpi(Driver[Options]):
     """Any SCPI instrument, with its queries and commands in the bench file."""
 
     options_model = Options
+    bus = "SCPI"
     _identity = ""
     _owed = False  # a reply may still be on its way
 
@@ -63,6 +64,8 @@ class DeclaredScpi(Driver[Options]):
 
     async def identify(self) -> str:
         self._identity = await self.link.exchange(lambda: self._answer("*IDN?"))
+        if await self.link.exchange(lambda: self._answer("*IDN?")) != self._identity:
+            raise InstrumentError(f'it said "{self._identity[:60]}", which is not its answer to *IDN?')
         if self.options.identity not in self._identity:
             raise InstrumentError(f'it calls itself "{self._identity}"')
         if self.options.check_errors:

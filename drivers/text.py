@@ -1,6 +1,7 @@
 import asyncio
 import contextlib
 import math
+import re
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from typing import Literal
 
@@ -13,7 +14,7 @@ from drivers.dialects.console import Console
 from drivers.dialects.patterns import Layout, compiled
 
 START_UP = 3.0
-"""An Arduino restarts when its port is opened."""
+"""A sketch may take this long, on any kind of link, to print its first reading."""
 
 
 class Control(DeclaredOutput):
@@ -51,6 +52,7 @@ class Text(Driver[Options]):
     """
 
     options_model = Options
+    bus = ""
     confirmation = "acknowledged"
 
     def __init__(self, options: Options, reads: Sequence[str] = (), drives: Sequence[str] = ()) -> None:
@@ -63,14 +65,14 @@ class Text(Driver[Options]):
         for port, control in options.outputs.items():
             if control.acknowledge:
                 self._acknowledge[port] = compiled(f"outputs.{port}.acknowledge", control.acknowledge, mark)
-                if any(
-                    map(math.isfinite, Layout(options.pattern, [], mark, ()).readings(control.acknowledge).values())
-                ):
+                example = re.sub(r"\{\w+\}", "1", control.acknowledge)
+                if any(map(math.isfinite, Layout(options.pattern, [], mark, ()).readings(example).values())):
                     raise ValueError(
                         f'outputs.{port}.acknowledge "{control.acknowledge}" cannot be told from a reading; '
                         'have the device answer with a word, such as "OK"'
                     )
         self._only_listens = bool(options.outputs) and not reads
+        self._start_up = START_UP
         self._stopped: set[str] = set()
         self._latest_console: Console | None = None
 
@@ -78,8 +80,9 @@ class Text(Driver[Options]):
         if self._only_listens:
             return "a device that takes commands; it has no readings, so it was not asked"
         unheard, without_a_number, last = set(self.reads), set(self.reads), ""
+        wait, self._start_up = self._start_up + self.patience, 0.0
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(START_UP + self.patience), contextlib.aclosing(self._lines()) as printed:
+            async with asyncio.timeout(wait), contextlib.aclosing(self._lines()) as printed:
                 async for _, lines in printed:
                     last = lines[-1][:60]
                     for line in lines:

@@ -40,6 +40,7 @@ class Wt901(Driver[Options]):
     """
 
     options_model = Options
+    bus = ""
     inputs = PORTS
     _rest = b""
 

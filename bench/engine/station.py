@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 import hashlib
+import math
 import os
-import re
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,14 +15,18 @@ from bench import plugins
 from bench.clock import now
 from bench.driver import Driver
 from bench.errors import InputError, InstrumentError
-from bench.link import Link
+from bench.link import WAKING, Link, is_serial, is_visa, port_of
 from bench.wiring import Bench
 
 if TYPE_CHECKING:
     from bench.simulation.virtual import Simulation
 
-LOCK_WAIT = 3.0
-"""Long enough for a dead run's guardian to finish and leave."""
+LOCK_WAIT = 6.0
+"""Long enough for a dead run's guardian to wait for a board that resets, stop it and leave."""
+SETTLE = 0.1
+"""For a banner, or what a USB adapter kept from before the reset, to arrive in full."""
+LAST_CHANCE = 0.75
+"""A board that wakes at the last moment is asked for this much longer, since its first answer may be spoilt."""
 
 
 class Station:
@@ -30,14 +34,15 @@ class Station:
         self._bench, self._simulation = bench, simulation
         self.drivers: dict[str, Driver[Any]] = {name: bench.driver(name) for name in bench.file.instruments}
         self._links: dict[str, Link] = {}
-        self._opening = {driver.address: asyncio.Lock() for driver in self.drivers.values()}
+        self._ports = {name: port_of(driver.address) for name, driver in self.drivers.items()}
+        self._opening = {port: asyncio.Lock() for port in self._ports.values()}
         self._locks: list[filelock.BaseFileLock] = []
 
     async def lock(self, wait: float = LOCK_WAIT) -> None:
         """Take each instrument's address. The system frees them when this process dies."""
         deadline = now() + wait
         drivers = [] if self._simulation else self.drivers.values()
-        addresses = {_canonical(driver.address): driver.address for driver in drivers if driver.exclusive}
+        addresses = {port_of(driver.address): driver.address for driver in drivers if driver.exclusive}
         for key, address in sorted(addresses.items()):
             path = _lock_folder() / f"hilbench-{hashlib.sha256(key.encode()).hexdigest()[:24]}.lock"
             lock = filelock.FileLock(path, mode=0o666, thread_local=False)
@@ -64,7 +69,7 @@ class Station:
                 "check the address and the cable, and that no other program has the port"
             ) from None
         try:
-            return await driver.identify()
+            return await (_once_awake(driver) if driver.uses_link else driver.identify())
         except InstrumentError as error:
             kind = self._bench.file.instruments[name].driver
             check = f"check that the {kind} instrument is there, switched on, and at this baud rate"
@@ -76,15 +81,18 @@ class Station:
         if not driver.uses_link:
             driver.stand_in = self._simulation.emulator(name) if self._simulation else None
             return driver
-        async with self._opening[driver.address]:
-            link = self._links.get(driver.address)
+        port = self._ports[name]
+        async with self._opening[port]:
+            link = self._links.get(port)
             if link is None or link.failure:
                 fresh = self._new_link(name)
                 if link:
                     fresh.in_step = False
-                    await self._links.pop(driver.address).close()
+                    await self._links.pop(port).close()
                 await fresh.open()
-                link = self._links[driver.address] = fresh
+                if not self._simulation and is_serial(driver.address):
+                    fresh.deaf_until = now() + WAKING
+                link = self._links[port] = fresh
         driver.link = link
         return driver
 
@@ -101,14 +109,34 @@ class Station:
         if self._simulation:
             return self._simulation.link(name)
         driver = self.drivers[name]
-        kind = "visa" if re.match(r"[A-Za-z][^:]*::", driver.address) else "serial"
+        kind = "visa" if is_visa(driver.address) else "serial"
         link: Link = plugins.load("links", kind)(driver.address, driver.options.baud, driver.options.frame)
         return link
 
 
-def _canonical(address: str) -> str:
-    """One port under two names is one port."""
-    return os.path.realpath(address) if address.startswith("/") else address.lower()
+async def _once_awake(driver: Driver[Any]) -> str:
+    """Its identity. A board that may still be waking is asked again; one that answers at once is not held up."""
+    link = driver.link
+    keep_asking_until = link.deaf_until + LAST_CHANCE
+    failed, previous = False, None
+    while now() < keep_asking_until:
+        await asyncio.sleep(SETTLE)
+        link.discard()
+        try:
+            identity = await driver.identify()
+        except Exception:  # a driver can make anything of a banner
+            link.require_open()
+            failed, previous = True, None
+            continue
+        if not failed or identity == previous:  # the first thing that a waking board says may be its banner
+            if link.heard:
+                link.deaf_until = -math.inf
+            return identity
+        previous = identity
+    if failed:
+        await asyncio.sleep(SETTLE)
+        link.discard()
+    return await driver.identify()
 
 
 def _lock_folder() -> Path:

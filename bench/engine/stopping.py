@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
@@ -15,6 +16,8 @@ TURN = 0.25
 """How long an instrument may hold up the next one in the order. It goes on being tried after that."""
 ATTEMPTS = 3
 RAMP_STEP = 0.05
+REPEAT = 0.2
+"""How often a stop is sent again to a board that may still be waking."""
 
 Reach = Callable[[str], Awaitable[Driver[Any]]]
 """The connected driver of an instrument, reopened if need be."""
@@ -27,14 +30,16 @@ async def make_safe(
 
     Returns the actuators that are not confirmed safe, each with the reason. Never raises.
     """
-    stops = {}
+    stops, slow = {}, set[str]()
     for name, actuator in bench.actuators.items():
         driven = setpoints.get(name) != actuator.safe  # a set-point that is not known counts as driven
         stop = _Stop(name, actuator, reach, setpoints, journal)
         stops[name] = asyncio.create_task(stop.run())
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(TURN + actuator.ramp * driven):
+        try:
+            async with asyncio.timeout(0 if actuator.instrument in slow else TURN + actuator.ramp * driven):
                 await stop.commanded.wait()
+        except TimeoutError:
+            slow.add(actuator.instrument)  # it has had its turn
         if driven and actuator.settle:
             await asyncio.sleep(actuator.settle)
     return {name: problem for name, stop in stops.items() if (problem := await stop)}
@@ -57,20 +62,25 @@ class _Stop:
         self._name, self._actuator, self._reach = name, actuator, reach
         self._setpoints, self._journal = setpoints, journal
         self.commanded = asyncio.Event()
+        self._maybe_unheard = False
 
     async def run(self) -> str | None:
         link.stopping.set(True)
         with contextlib.suppress(Exception):  # a ramp that fails is cut short by the safe value itself
             async with asyncio.timeout(self._actuator.ramp + TURN):
                 await self._ramp()
-        problem = None
-        for _ in range(ATTEMPTS):
+        problem, attempts = None, 0
+        patient_until = now() + ATTEMPTS * link.WAKING  # a link that keeps failing is always newly opened
+        while attempts < ATTEMPTS:
+            self._maybe_unheard = False
             try:
                 async with asyncio.timeout(self._actuator.ramp + self._actuator.confirm_within + 5):
                     return await self._command_and_confirm()
             except Exception as error:
                 problem = str(error) or type(error).__name__
                 self.commanded.set()
+                if not self._maybe_unheard or now() > patient_until:
+                    attempts += 1
                 await asyncio.sleep(0.1)
         return problem
 
@@ -89,15 +99,30 @@ class _Stop:
     async def _command_and_confirm(self) -> str | None:
         actuator = self._actuator
         driver, safe = await self._reach(actuator.instrument), at_port(actuator, actuator.safe)
-        await driver.write(actuator.port, safe)
-        self._setpoints[self._name] = actuator.safe
-        self.commanded.set()
+        await self._command(driver, safe)
         deadline = now() + actuator.confirm_within
-        while (holds := await driver.holds(actuator.port, safe)) is False:
-            if now() >= deadline:
+        while not (holds := await driver.holds(actuator.port, safe)):
+            if self._maybe_unheard:
+                if holds is not None:
+                    driver.link.deaf_until = -math.inf  # it answers, so the next command is heard
+                await asyncio.sleep(REPEAT if holds is None else 0)
+                await self._command(driver, safe)
+            elif holds is None:
+                break
+            elif now() >= deadline:
                 return f"still not safe {actuator.confirm_within:g} s after the command"
-            await asyncio.sleep(0.05)
+            else:
+                await asyncio.sleep(0.05)
         sent = "was sent its safe value, but that is not confirmed (it cannot be read back)"
         outcome = f"is safe ({driver.confirmation})" if holds else sent
         self._journal("safe", f"{self._name} {outcome}", actuator=self._name, confirmed=bool(holds))
         return None
+
+    async def _command(self, driver: Driver[Any], safe: float) -> None:
+        """At once, even to a board that may be deaf: most do not reset when their port is opened."""
+        self._maybe_unheard = driver.uses_link and now() < driver.link.deaf_until
+        if self._maybe_unheard:
+            driver.link.discard()
+        await driver.write(self._actuator.port, safe)
+        self._setpoints[self._name] = self._actuator.safe
+        self.commanded.set()

@@ -166,9 +166,10 @@ def test_a_device_with_only_outputs_stays_alive_until_its_link_is_lost():
         virtually(work())
 
 
-def test_an_acknowledgement_that_looks_like_a_reading_is_refused():
+@pytest.mark.parametrize("acknowledge", ["1", "{speed}"])
+def test_an_acknowledgement_that_looks_like_a_reading_is_refused(acknowledge):
     with pytest.raises(ValueError, match="cannot be told from a reading"):
-        sketch({}, speed=SPEED | {"acknowledge": "1"})
+        sketch({}, speed=SPEED | {"acknowledge": acknowledge})
 
 
 async def printed(stream, reads, **options):
