@@ -25,7 +25,7 @@ Quantity = Literal["force", "position", "extension"]
 T = TypeVar("T")
 
 SPAN = 0.02
-"""Seconds of samples for one tick of the control loop, at least."""
+"""Seconds of samples that make one tick of the control loop, where they come faster than that."""
 SILENCE = 5.0
 """Seconds for which the axis stands and waits for a force that has stopped coming."""
 
@@ -56,7 +56,8 @@ class Axis:
             gauges["extension"] = Gauge(position.channel, force.times, stretch)
             gauges["extension"].noise = math.hypot(position.noise, gauges["extension"].noise)
         period = 1 / run.rate(self._sensors["force"])
-        self._mechanics = Mechanics(self._wiring, Motor(run, self._wiring), gauges, max(period, SPAN + period))
+        self._span = SPAN if period < SPAN else 0.0
+        self._mechanics = Mechanics(self._wiring, Motor(run, self._wiring), gauges, self._span + period)
         self._motions = Motions(self._mechanics, max_force, max_approach)
         self._motion: Motion[Any] | None = None
         self._then: Callable[[Any], Motion[None] | None] = lambda _: None
@@ -141,12 +142,17 @@ class Axis:
         self._require(quantity if quantity != "position" else "force")
         return await self._perform(self._motions.move(quantity, rate, until, max_force_rate, through_slip=through_slip))
 
-    async def go_to(self, quantity: Quantity, to: float | Callable[[], float], rate: float | None = None) -> None:
-        """Returns on arrival, and holds the quantity there until the next motion or `stop`. A callable is followed."""
+    async def go_to(
+        self, quantity: Quantity, to: float | Callable[[], float], rate: float | None = None, *, settle: bool = True
+    ) -> None:
+        """Returns on arrival, and holds the quantity there until the next motion or `stop`. A callable is followed.
+
+        Without `settle` it returns as soon as it is within 1 %, and not once it stays close.
+        """
         self._require(quantity)
         zero = self._zero(quantity)
         end = (lambda: to() + zero) if callable(to) else (lambda: to + zero)
-        await self._perform(self._motions.go_to(quantity, end, rate), self._motions.hold)
+        await self._perform(self._motions.go_to(quantity, end, rate, settle=settle), self._motions.hold)
 
     async def cycle(
         self, quantity: Quantity, between: tuple[float, float], frequency: float, shape: Shape = "sine"
@@ -243,7 +249,7 @@ class Axis:
         mechanics = self._mechanics
         with contextlib.ExitStack() as stack:
             feeds = {
-                quantity: stack.enter_context(self._run.stream(channel, span=SPAN, steering=True))
+                quantity: stack.enter_context(self._run.stream(channel, span=self._span, steering=True))
                 for quantity, channel in self._sensors.items()
             }
             while True:

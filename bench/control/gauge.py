@@ -22,25 +22,26 @@ class Gauge:
         self.repeats = 0
         """Samples in a row with the very same value, from a sensor that had never been still."""
         self._lively = np.count_nonzero(np.diff(at_rest)) > LIVELY * len(at_rest)
-        self._latest, self._change, self._doubted = float(at_rest[-1]), 0.0, False
+        self._last = deque(zip(at_rest[-3:].tolist(), times[-3:].tolist(), strict=True), maxlen=3)
+        self._rate = 0.0
         self._recent: deque[float] = deque(maxlen=32)
 
     def take(self, times: Array, samples: Array) -> None:
-        """The median of three samples or more cannot be wild. With fewer, a jump must come twice to be believed."""
+        """The median of three samples or more cannot be wild. With fewer, the newest serves unless it is a surprise."""
         values = samples.tolist()
-        still = self._lively and min(values) == max(values) == self._latest
+        still = self._lively and min(values) == max(values) == self._last[-1][0]
         self.repeats = self.repeats + len(values) if still else 0
-        self._latest = values[-1]
+        self._last.extend(zip(values[-3:], times[-3:].tolist(), strict=True))
         if len(values) >= 3:
             ordered, middle = sorted(values), len(values) // 2
             value, time = (ordered[middle] + ordered[-middle - 1]) / 2, float(times[0] + times[-1]) / 2
         else:
-            value, time = values[-1], float(times[-1])
-            jumped = abs(value - self.value - self._change) > WILD * self.noise + 2 * abs(self._change)
-            self._doubted = jumped and not self._doubted
-            if self._doubted:
-                return
-        self._change, self.value, self.time = value - self.value, value, time
+            value, time = self._last[-1]
+            expected = self._rate * (time - self.time)
+            if abs(value - self.value - expected) > WILD * self.noise + abs(expected):
+                value, time = sorted(self._last)[1]
+        if time > self.time:
+            self._rate, self.value, self.time = (value - self.value) / (time - self.time), value, time
 
     def listen(self) -> None:
         """Call it at each tick in which the value should be steady: a running motor may add to the noise."""

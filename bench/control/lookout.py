@@ -19,7 +19,7 @@ class Lookout:
         self._followed = {quantity: (travel, gauge.value) for quantity, gauge in mechanics.gauges.items()}
         self._free_from = travel, mechanics.force.value
         self._progress = travel, mechanics.force.value
-        self._extension_peak = -math.inf
+        self._extension_peak, self._direction, self._run_on = -math.inf, 0, 0.0
         self.peak = 0.0
         """The largest load in the direction in which it is being pushed."""
 
@@ -31,17 +31,25 @@ class Lookout:
                 f"{force.channel} stands still at {self._shown(force.value):.4g} N, without even its noise, while "
                 f"{motor.name} moves: check the load cell and its cable"
             )
-        if position := mechanics.gauges.get("position"):
-            travel, start = motor.travel(position.time - mechanics.reaction), self._followed["position"]
-            driven, moved = travel - start[0], position.value - start[1]
-            if abs(moved - driven) < abs(driven) / 2 or abs(driven) < 1e-3:
-                if abs(driven) > PLAY:
-                    self._followed["position"] = travel, position.value - (motor.travel(position.time) - travel)
-            elif moved * math.copysign(1, driven) < abs(driven) / 2 - PLAY - abs(motor.speed) * mechanics.reaction:
-                raise Trip(
-                    f"{position.channel} moved {self._shown(moved):.2f} mm while {motor.name} drove "
-                    f"{self._shown(driven):.2f} mm: check the drive, the sensor and its sign"
-                )
+        if "position" in mechanics.gauges and motor.speed:
+            self._expect_travel()
+
+    def _expect_travel(self) -> None:
+        """Over each stretch in one direction, the position must make half of what was commanded."""
+        mechanics, motor = self._mechanics, self._mechanics.motor
+        position, direction = mechanics.gauges["position"], 1 if motor.speed > 0 else -1
+        travel, start = self._followed["position"]
+        driven = direction * (motor.travel(position.time - mechanics.reaction) - travel)
+        moved = direction * (position.value - start)
+        if direction != self._direction or moved > driven / 2 > PLAY:
+            self._direction = direction
+            self._followed["position"] = motor.travel(mechanics.time), position.value
+            self._run_on = abs(motor.travel(mechanics.time) - motor.travel(position.time - 2 * mechanics.reaction))
+        elif moved < driven / 2 - PLAY - self._run_on and driven > 0:
+            raise Trip(
+                f"{position.channel} moved {self._shown(direction * moved):.2f} mm while {motor.name} drove "
+                f"{self._shown(direction * driven):.2f} mm: check the drive, the sensor and its sign"
+            )
 
     def expect_contact(self, direction: int, within: float | None = None) -> None:
         """While the force has yet to answer: it must do so within `max_approach`, and the right way."""

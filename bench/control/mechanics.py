@@ -32,6 +32,8 @@ class Mechanics:
         self.time = self.force.time
         self.delay = tick + UNKNOWN_LAG / 2
         """From a command until its effect is seen. It is a guess until `delay_known`."""
+        self.lag = UNKNOWN_LAG / 4
+        """The part of it between a command and the time stamp of its effect."""
         self.delay_known = False
         self.zero = 0.0
         """The reading of the force with no load."""
@@ -67,10 +69,11 @@ class Mechanics:
         return max(12 * self.gauges[quantity].noise, 0.01 * self.spans[quantity], 1e-5)
 
     def observe(self, time: float) -> None:
-        self.time, self.travel = time, self.motor.travel(self.force.time - self.delay + self.tick / 2)
+        self.time, self.travel = time, self.motor.travel(self.force.time - self.lag)
         for quantity, gauge in self.gauges.items():
             response = self.responses[quantity]
-            travel = self.motor.travel(gauge.time - self.delay + self.tick / 2)
+            response.follow_screw(self.motor.travel(time))
+            travel = self.motor.travel(gauge.time - self.lag)
             if self.free and quantity != "position":
                 gauge.listen()
                 response.disengage(travel, gauge.value, loaded=False)
@@ -78,7 +81,7 @@ class Mechanics:
                 response.restart(travel, gauge.value)
             else:
                 step = self.step(quantity) if response.known else min(self.step(quantity), 2 * self._least(quantity))
-                response.learn(time, travel, gauge.value, self.load, step, gauge.noise)
+                response.learn(gauge, travel, self.load, step, self.delay)
 
     def approach_speed(self, room: float) -> float:
         """For travel towards a specimen that has not been felt yet, with `room` newtons to the limit."""

@@ -17,7 +17,7 @@ Ending = Literal["until", "force", "fall"]
 
 USUAL_TIME = 3.0
 """Seconds that a move takes if it is given no rate."""
-LONGEST_DELAY = 1.5
+SHORTEST_DELAY, LONGEST_DELAY = 0.06, 1.5
 
 
 def standing() -> Motion[None]:
@@ -95,7 +95,7 @@ class Motions:
             yield speed
         return "until"
 
-    def go_to(self, quantity: str, end: Callable[[], float], rate: float | None) -> Motion[Path]:
+    def go_to(self, quantity: str, end: Callable[[], float], rate: float | None, *, settle: bool) -> Motion[Path]:
         """Returns the path, to be held."""
         mechanics, servo = self._mechanics, self._servo_for(quantity)
         distance = end() - servo.gauge.value
@@ -108,7 +108,14 @@ class Motions:
             yield from self._measure_delay(servo, end(), pace)
 
         path = Ramp(servo.gauge.value, end, pace, servo.tolerance, chases=rate is None)
-        yield from self._follow(servo, path, direction, servo.tolerance)
+        yield from self._follow(servo, path, direction, 3 * servo.tolerance)
+        arrived = steady_from = mechanics.time
+        while settle and not path.end_rate and mechanics.time - steady_from < 2 * servo.response_time:
+            if abs(path.end - servo.gauge.value) > 2 * servo.tolerance:
+                if mechanics.time - arrived > 20 * servo.response_time:
+                    break
+                steady_from = mechanics.time
+            yield self._steered(servo, path)
         return path
 
     def try_out(self, quantity: str, towards: float, rate: float) -> Motion[None]:
@@ -121,8 +128,8 @@ class Motions:
         """It ends by the clock if the quantity has arrived by then, and else when it has."""
         mechanics, servo = self._mechanics, self._servo_for(quantity)
         mechanics.spans[quantity], start = abs(span), mechanics.travel
-        within = None if self._stroke_travel is None else 1.5 * self._stroke_travel + PLAY
-        yield from self._follow(servo, path, 1 if span > 0 else -1, max(0.005 * abs(span), servo.tolerance), within)
+        within = self._max_approach if self._stroke_travel is None else 1.5 * self._stroke_travel + PLAY
+        yield from self._follow(servo, path, 1 if span > 0 else -1, max(0.01 * abs(span), servo.tolerance), within)
         self._stroke_travel = max(abs(mechanics.travel - start), self._stroke_travel or 0.0)
 
     def hold(self, path: Path) -> Motion[None]:
@@ -191,7 +198,9 @@ class Motions:
             return 0.0
         lookout.expect_contact(direction, within)
         known_pace = min(abs(speed), abs(error) / (mechanics.stiffness.steepest * mechanics.reaction))
-        return direction * max(mechanics.approach_speed(abs(error)), known_pace if within else 0.0)
+        return direction * max(
+            mechanics.approach_speed(abs(error)), known_pace if within and mechanics.stiffness.known else 0.0
+        )
 
     def _within_limit(self, speed: float) -> float:
         """The speed, slowed in time for the limit of the force."""
@@ -219,6 +228,7 @@ class Motions:
 
         (before, low), (_, at_stop) = recent[0], recent[-1]
         rate, furthest, quiet_from = (at_stop - low) / max(gauge.time - before, 1e-3), at_stop, mechanics.time
+        age = mechanics.time - gauge.time
         deadline = mechanics.time + 3 * LONGEST_DELAY
         while mechanics.time < min(quiet_from + max(0.3, 3 * mechanics.tick), deadline):
             yield 0.0
@@ -226,15 +236,20 @@ class Motions:
                 furthest, quiet_from = reached, mechanics.time
         steady_before = low > 0.1 * way
         if steady_before and rate * mechanics.delay > 5 * gauge.noise:
-            delay = (furthest - at_stop) / rate + mechanics.tick / 2
-            mechanics.delay, mechanics.delay_known = min(max(delay, mechanics.tick, 0.06), LONGEST_DELAY), True
+            run_on = min((furthest - at_stop) / rate, LONGEST_DELAY)
+            mechanics.delay = max(run_on + mechanics.tick / 2, mechanics.tick, SHORTEST_DELAY)
+            mechanics.lag, mechanics.delay_known = max(run_on - age, 0.0), True
             for response in mechanics.responses.values():
                 response.forget_steepest()
+
+    def _stiffest_met(self) -> float:
+        stiffness = self._mechanics.stiffness
+        return max(stiffness.steepest, stiffness.steepest_up_to(math.inf))
 
     def _grips_again(self, speed: float) -> Motion[bool]:
         """After a fall: go on a little. A grip that has slipped bites again, and a broken specimen does not."""
         mechanics, peak = self._mechanics, self._lookout.peak
-        stiffness, start, lowest = mechanics.stiffness.steepest_ever, mechanics.travel, mechanics.load
+        stiffness, start, lowest = self._stiffest_met(), mechanics.travel, mechanics.load
         blind = min(max(peak / stiffness, PLAY), (self.limit - peak) / stiffness)  # if it is the load cell that failed
         while mechanics.travel - start < blind:
             lowest = min(lowest, mechanics.load)

@@ -6,6 +6,9 @@ from typing import Literal, Protocol
 
 Shape = Literal["sine", "triangle"]
 
+FAR_BEHIND = 0.35
+"""As a share of a stroke."""
+
 
 class Path(Protocol):
     end: float
@@ -40,7 +43,8 @@ class Ramp:
         else:
             lead = 2 * self._rate * response_time + 4 * self._near
             self._value = min(max(self._value, measured - lead), measured + lead)
-        closing = left / max(1.5 * response_time, elapsed)
+        braking = math.sqrt(self._rate * abs(left) / response_time)  # evenly, over two response times
+        closing = math.copysign(min(braking, abs(left) / max(elapsed, 1e-3)), left)
         if self._chases:
             self._speed = self.end_rate + min(max(closing, -self._rate), self._rate)
         else:
@@ -49,16 +53,23 @@ class Ramp:
 
 
 class Stroke:
-    """Half a cycle, by the clock."""
+    """Half a cycle, by the clock. It waits for a quantity that is far behind, which would else come in a rush."""
 
     end_rate = 0.0
 
     def __init__(self, start: float, end: float, begins: float, duration: float, shape: Shape) -> None:
         self._start, self.end, self._begins, self._duration, self._shape = start, end, begins, duration, shape
-        self.finished = False
+        self.finished, self._time, self._value = False, begins, start
 
     def at(self, time: float, measured: float, response_time: float) -> tuple[float, float]:
-        share, span = (time - self._begins) / self._duration, self.end - self._start
+        span = self.end - self._start
+        if (self._value - measured) / span > FAR_BEHIND:
+            self._begins += time - self._time
+        self._time = time
+        self._value, rate = self._wave((time - self._begins) / self._duration, span, response_time)
+        return self._value, rate
+
+    def _wave(self, share: float, span: float, response_time: float) -> tuple[float, float]:
         self.finished = share >= 1
         if self.finished:
             return self.end, 0.0

@@ -3,10 +3,14 @@
 import math
 from collections import deque
 
+from bench.control.gauge import Gauge
+
 HALVING = 0.25
 """Seconds in which the slope may fall to half. It rises at once, as too low a slope is the dangerous one."""
 LEVEL_RATIO = 1.25
 """Slopes are remembered by the force at which they were found, in steps of this ratio."""
+CROSSED = 0.9
+"""The share of the backlash that may be crossed in a hurry."""
 
 
 class Response:
@@ -27,9 +31,10 @@ class Response:
         self._steepest: dict[int, float] = {}
         self._level = 0
         self._losses: deque[float] = deque(maxlen=4)
-        self._furthest = self._time = 0.0
+        self._furthest = self._time = self._marked_at = 0.0
         self._turn = self._older = self._newer = (0.0, 0.0)
         self._loaded_turn = False
+        self._commanded, self._flank, self._gap = 0.0, 1, 0.0
 
     @property
     def steepest(self) -> float:
@@ -37,9 +42,10 @@ class Response:
         below = [slope for level, slope in self._steepest.items() if level <= self._level + 1]
         return max([self.slope, *below])
 
-    @property
-    def steepest_ever(self) -> float:
-        return max([self.slope, *self._steepest.values()])
+    def steepest_up_to(self, force: float) -> float:
+        """Of those that were met between the present force and a greater one."""
+        top = _level_of(force) if math.isfinite(force) else math.inf
+        return max([self.slope, *(slope for level, slope in self._steepest.items() if self._level <= level <= top)])
 
     @property
     def backlash(self) -> float:
@@ -50,13 +56,25 @@ class Response:
         """The slope to expect of travel that way."""
         return self.slope if direction * self.direction > 0 else self.steepest
 
+    def play_left(self, direction: float) -> float:
+        """Millimetres that can be crossed in a hurry before travel that way takes effect."""
+        gap = self._gap if direction * self._flank > 0 else self.backlash - self._gap
+        return max(gap - (1 - CROSSED) * self.backlash, 0.0) if direction else 0.0
+
+    def follow_screw(self, commanded: float) -> None:
+        """Keeps the gap between the screw and the flank on which it last bore."""
+        self._gap = max(self._gap - self._flank * (commanded - self._commanded), 0.0)
+        self._commanded = commanded
+        if self._gap > self.backlash:
+            self._flank, self._gap = -self._flank, 0.0
+
     def forget_steepest(self) -> None:
         self._steepest.clear()
 
     def restart(self, travel: float, value: float) -> None:
         """What has happened since the last call, such as creep or slack, says nothing about the slope."""
         self._older = self._newer = travel, value
-        self._furthest = travel
+        self._furthest, self._marked_at = travel, math.inf
         if not self.engaged:
             self._turn = self._turn[0], value
 
@@ -65,10 +83,14 @@ class Response:
         self._turn = self._older = self._newer = travel, value
         self._furthest = travel
 
-    def learn(self, time: float, travel: float, value: float, force: float, step: float, noise: float) -> None:
-        """`travel` is the one that has had time to act on `value`. `step` is a change that is well above the noise."""
-        elapsed, self._time = min(time - self._time, HALVING), time
-        self._level = round(math.log(max(abs(force), 1e-9), LEVEL_RATIO))
+    def learn(self, gauge: Gauge, travel: float, force: float, step: float, delay: float) -> None:
+        """`travel` is the one that has had time to act. `step` is a change that is well above the noise.
+
+        A chord also lasts a `delay` or more, or an error in that delay would pass for a change of slope.
+        """
+        value, noise = gauge.value, gauge.noise
+        elapsed, self._time = min(gauge.time - self._time, HALVING), gauge.time
+        self._level = _level_of(force)
         moved = travel - self._furthest
         if not moved:
             self.restart(travel, value)
@@ -80,16 +102,30 @@ class Response:
         if not self.engaged:
             self.engaged = self.direction * (value - self._turn[1]) > (3 * step if self._loaded_turn else step / 2)
             self._older = self._newer = travel, value
+            self._marked_at = gauge.time
             return
         self.bearing = self.direction
 
-        chord = min((abs(value - self._older[1]) + 2 * noise) / abs(travel - self._older[0]), 3 * self.bound)
-        self.slope = max(chord, self.slope * 0.5 ** (elapsed / HALVING), 1e-9)
-        if abs(value - self._newer[1]) < step:
+        rise, run = self.direction * (value - self._older[1]), abs(travel - self._older[0])
+        self._marked_at = min(self._marked_at, gauge.time)
+        long_enough = gauge.time - self._marked_at >= delay
+        complete = long_enough and self.direction * (value - self._newer[1]) >= step
+        if rise < -step:  # a slip or a fracture
+            self.restart(travel, value)
             return
-        self._older, self._newer, self.known = self._newer, (travel, value), True
-        self._steepest[self._level] = max(self._steepest.get(self._level, 0.0), chord)
+        chord = min((max(rise, 0.0) + 2 * noise) / run, 3 * self.bound)
+        if chord < self.slope or (rise >= step and (long_enough or self._older != self._newer)):
+            self.slope = max(chord, self.slope * 0.5 ** (elapsed / HALVING), 1e-9)
+        if not complete:
+            return
+        if self._older != self._newer:
+            self._steepest[self._level] = max(self._steepest.get(self._level, 0.0), chord)
+        self._older, self._newer, self._marked_at, self.known = self._newer, (travel, value), gauge.time, True
         gained = self.direction * (value - self._turn[1])
         if self._loaded_turn and gained > 10 * step:
             self._losses.append(max(abs(travel - self._turn[0]) - gained / chord, 0.0))
             self._loaded_turn = False
+
+
+def _level_of(force: float) -> int:
+    return round(math.log(max(abs(force), 1e-9), LEVEL_RATIO))

@@ -7,8 +7,6 @@ from bench.control.paths import Path
 
 DELAYS_TO_RESPOND = 2.5
 """An error is worked off over this many delays. With e of them, the loop would be critically damped."""
-CROSSED = 0.8
-"""The share of the backlash that is crossed in a hurry."""
 
 
 class Servo:
@@ -20,8 +18,8 @@ class Servo:
         table = mechanics.wiring.table
         self._gain = table.gain / 60 if table.gain and quantity == "force" else None
         self._integral_time = table.integral_time
-        self._creep = self._play = 0.0
-        self._time, self._travel = mechanics.time, mechanics.motor.travel(mechanics.time)
+        self._creep = self._error = 0.0
+        self._time = mechanics.time
         self._swing = self._last_swing = 0.0
         self.resolution = 0.0
         """A change of speed too small to matter."""
@@ -52,39 +50,33 @@ class Servo:
         self.resolution = self.gauge.noise / (2 * steepest)
         speed = rate / slope + gain * clear_error
         if not path.finished:
-            gentle = abs(left) / (slope * self.response_time) + abs(path.end_rate) / slope
+            ahead = self._response.steepest_up_to(path.end - mechanics.zero) if self.quantity == "force" else slope
+            gentle = abs(left) / (max(slope, ahead) * self.response_time) + abs(path.end_rate) / slope
             speed = min(max(speed, -gentle), gentle)
             if speed * rate < 0 and abs(error) < 0.1 * mechanics.spans[self.quantity]:
                 speed = 0.0  # ahead of the path it waits, and does not cross the backlash twice
 
         mechanics.holding = path.finished and not rate and abs(error) < 5 * mechanics.step(self.quantity)
-        play = self._play_left(speed + self._creep)
+        play = self._response.play_left(speed + self._creep)
         if mechanics.holding and self._response.backlash * 0.3 >= play:
-            self._integrate(gain * error, elapsed)
+            # What the proportional term is already working off is no creep.
+            self._integrate(gain * (error * elapsed + self.response_time * (error - self._error)))
             self._notice_hunting(error)
         elif not mechanics.holding:
             self._creep *= math.exp(-elapsed / self.response_time)
+            self._swing = self._last_swing = 0.0
+        self._error = error
         speed += self._creep
         if play and (rate or clear_error):
             speed += math.copysign(play / (3 * mechanics.tick), speed)
         return speed
 
-    def _integrate(self, speed: float, elapsed: float) -> None:
+    def _integrate(self, travel: float) -> None:
         """Against the side that the screw bears on there may be backlash, in which an integral would wind up."""
         low, high = self._mechanics.motor.limits
-        creep = self._creep + speed * elapsed / (self._integral_time or 4 * self.response_time)
+        creep = self._creep + travel / (self._integral_time or 4 * self.response_time)
         in_backlash = creep * self._response.bearing < 0
         self._creep = 0.0 if in_backlash else min(max(creep, low), high)
-
-    def _play_left(self, direction: float) -> float:
-        """Millimetres of backlash that can be crossed in a hurry before travel that way takes effect."""
-        travel = self._mechanics.motor.travel(self._mechanics.time)
-        half = self._response.backlash / 2
-        self._play = min(max(self._play + travel - self._travel, -half), half)
-        self._travel = travel
-        if not direction:
-            return 0.0
-        return max(half - math.copysign(1, direction) * self._play - 2 * half * (1 - CROSSED), 0.0)
 
     def _notice_hunting(self, error: float) -> None:
         """Swings that do not die away mean that the delay is longer than was thought."""

@@ -20,7 +20,7 @@ from bench import (
     convert,
 )
 from bench.analysis import keep_peaks
-from bench.analysis.glitches import noise_of, wild_samples
+from bench.analysis.glitches import wild_samples
 from bench.analysis.tensile import PROOF_STRAIN, Tensile, tensile, without_slips
 from protocols.materials.loading import frame_remark
 
@@ -111,7 +111,7 @@ def evaluate(
         findings.result(name, figures[name], unit)
     if slack > PROOF_STRAIN:
         findings.remark(f"The curve begins with {100 * slack:.2g} % of slack, which was taken off the strains.")
-    _remark_on(found, noise_of(stress), findings)
+    _remark_on(found, stress[: found.last + 1], findings)
     _plot(found, strain[: found.last + 1], stress[: found.last + 1], findings)
     return None
 
@@ -160,7 +160,7 @@ def _without_frame(
     return strain, False
 
 
-def _remark_on(found: Tensile, noise: float, findings: Findings) -> None:
+def _remark_on(found: Tensile, stress: Array, findings: Findings) -> None:
     if found.modulus is None:
         findings.remark("The elastic part has too few points for a modulus, and so for Rp0.2 and elongation.")
     elif found.rp02 is None:
@@ -170,8 +170,11 @@ def _remark_on(found: Tensile, noise: float, findings: Findings) -> None:
             f"The elastic line is uncertain by about {found.modulus_doubt:.0%}: its stretch of the curve is bent, "
             "noisy or has few points. The modulus and Rp0.2 rest on it."
         )
-    if 4 * noise > 0.01 * found.rm:
-        findings.remark(f"The stress has noise of {noise:.2g} MPa, which may lift Rm by {4 * noise / found.rm:.1%}.")
+    width = min(len(stress) // 30, 50)
+    if width >= 5 and (lift := found.rm / np.convolve(stress, np.ones(width) / width, "valid").max() - 1) > 0.006:
+        findings.remark(
+            f"Rm is the highest sample, and noise or a sharp peak lifts it {lift:.1%} above its neighbours."
+        )
     if not found.broke:
         findings.remark(
             "The curve shows no fall at its end. Unless it ends at the fracture, elongations are lower bounds."

@@ -61,7 +61,8 @@ async def creep(run: Run, settings: CreepSettings) -> None:
 
     Both count from the moment at which the held value is reached, and the extension from first contact. Creep is
     the extension gained since then, and its rate the slope of the least-squares line over the last quarter of the
-    hold. Relaxation is the share of the force that was lost. With no extensometer, the extension is the
+    hold. Relaxation is the share of the force that was lost. Both are corrected for what the held value changed
+    between start and end. With no extensometer, the extension is the
     crosshead's travel less the frame's give.
     """
     if "origin" not in run.saved:
@@ -88,12 +89,11 @@ async def _load(run: Run, settings: CreepSettings, axis: Axis) -> None:
         loading.keep_position(run, axis, origin=axis.extension)
     began = run.time
     if settings.extension:
-        await axis.go_to(
-            "extension", run.saved["origin"] + settings.extension, settings.extension / settings.loading_time
-        )
+        end = run.saved["origin"] + settings.extension
+        await axis.go_to("extension", end, settings.extension / settings.loading_time, settle=False)
     else:
         force = settings.force or FORCE
-        await axis.go_to("force", force, force / settings.loading_time)
+        await axis.go_to("force", force, force / settings.loading_time, settle=False)
     if "held" not in run.saved:
         run.result("loading_time", run.time - began)
         run.checkpoint(loading_time=run.time - began)
@@ -136,10 +136,10 @@ def _report(run: Run, settings: CreepSettings, time: Array, force: Array, extens
     figures |= {"initial_extension": extension[0], "final_extension": extension[-1]}
     figures |= dict.fromkeys(("creep", "creep_rate", "relaxation"))
     if settings.extension:
-        figures["relaxation"] = 100 * (1 - force[-1] / force[0])
+        figures["relaxation"] = 100 * (1 - force[-1] / force[0] * extension[0] / extension[-1])
     else:
         late = time >= 0.75 * time[-1]
-        figures["creep"] = extension[-1] - extension[0]
+        figures["creep"] = extension[-1] - extension[0] * force[-1] / force[0]
         figures["creep_rate"] = 3600 * np.polyfit(time[late], extension[late], 1)[0] if late.sum() >= 3 else None
     for name, value in figures.items():
         run.result(name, value)
@@ -157,7 +157,7 @@ def _remark(run: Run, settings: CreepSettings, time: Array, force: Array, extens
     if (stray := float(np.abs(held / wanted - 1).max())) > STEADY:
         run.remark(f"The {name} strayed by up to {stray:.1%} from the value to be held, which enters the {effect}.")
     change, spring = abs(free[-1] - free[0]), abs(free[0])
-    if (doubt := 3 * noise_of(free) + abs(held[-1] - held[0]) / wanted * spring) > 0.05 * change:
+    if (doubt := 3 * noise_of(free) + abs(held[-1] - held[0]) / wanted * spring / 2) > 0.05 * change:
         unit = "N" if settings.extension else "mm"
         run.remark(f"The {effect} is small: noise and the unsteady {name} account for up to {doubt:.2g} {unit} of it.")
     seconds = run.saved["loading_time"]

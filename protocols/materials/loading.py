@@ -71,6 +71,7 @@ def frame_remark(frame: float | None, specimen: float | None, result: str) -> st
     if specimen is not None and specimen > frame / 2:
         return (
             f"The frame takes {specimen / (specimen + frame):.0%} of the elastic travel, so an error of 1 % in its "
-            f"stiffness of {frame:g} N/mm makes {specimen / frame:.2g} % in {result}."
+            f"stiffness of {frame:g} N/mm makes {specimen / frame:.2g} % in {result}. Grips or platens that are still "
+            "seating weigh as heavily."
         )
     return None

@@ -142,7 +142,10 @@ def _remark_on(run: Run, line: StraightPart, travel: Array, force: Array) -> Non
     noise = math.hypot(noise_of(force), line.slope * noise_of(travel))
     if (doubt := 3 * noise * math.sqrt(12 / max(count, 1)) / (line.end - line.start)) > DOUBTFUL:
         run.remark(f"Noise makes the stiffness uncertain by {doubt:.0%}, and may have cut the straight part short.")
-    if remark := loading.frame_remark(run.axes[CROSSHEAD].table.stiffness, line.slope, "the stiffness"):
+    wiring = run.axes[CROSSHEAD]
+    if wiring.sensors["position"] == "displacement" and not wiring.table.stiffness:
+        run.remark("The displacement is taken as the specimen's own, with no give of the frame in it.")
+    elif remark := loading.frame_remark(wiring.table.stiffness, line.slope, "the stiffness"):
         run.remark(remark)
 
 

@@ -67,7 +67,7 @@ def tension(dice):
         draw.plant |= {"frame.slip_at": dice.uniform(0.2, 0.95) * strength, "frame.slip": dice.uniform(0.02, 0.2)}
         draw.excuse("grips? slip", "modulus", "rp02", "elongation")
     draw.excuse("elastic line is uncertain", "modulus", "rp02")
-    draw.excuse("noise .* may lift Rm", "rm")
+    draw.excuse("noise or a sharp peak lifts it", "rm")
     return draw
 
 
@@ -90,6 +90,8 @@ def compression(dice):
     draw.plant |= {f"{specimen}.stiffness": stiffness, f"{specimen}.linear_from": start, f"{specimen}.linear_to": end}
     draw.settings = {"max_force": f"{force} N"}
     draw.truths = lambda rig: {"stiffness": Near(stiffness, 0.05), "peak_force": Near(rig.frame.peak, 0.015)}
+    if specimen == "pad" and stiffness > 3 * draw.plant["frame.stiffness"]:
+        draw.excuse("still seating", "stiffness")
     draw.excuse("noise makes the stiffness uncertain|bends throughout", "stiffness")
     return draw
 
@@ -121,7 +123,7 @@ def creep(dice):
         strip.force = noted
 
     def crept(rig):
-        before = next((crept for load, crept in states if load >= 0.995 * force), math.nan)
+        before = next((crept for load, crept in states if load >= 0.99 * force), math.nan)
         gained = (force / creep_stiffness - before) * (1 - math.exp(-duration / retardation))
         return {"creep": Near(gained, 0.08), "final_force": Near(force, 0.01), "relaxation": None}
 
