@@ -65,6 +65,9 @@ async def abrasive_rolling(run: Run, settings: AbrasiveSettings) -> None:
     machine = Machine(run, settings, Pickup(), "roller_speed")
     run.step("Roll and weigh", pausable=True)
     await machine.begin(settings.rpm)
+    for name in ("speed", "roller_speed"):  # slip is a small difference of the two
+        if name in run.channels and not settings.left_running:
+            await run.tare(name)
     if not machine.spindle.measured:
         run.remark("The slip rests on the assumed speed of the plate, and is wrong by as much as that is.")
     if not LAYER_HOLDS[0] <= settings.speed <= LAYER_HOLDS[1]:

@@ -96,6 +96,7 @@ class Machine:
                 try:
                     await self.spindle.start(stage.rpm)
                     await self._follow(stage, slide, friction, watch)
+                    slide.save(run, stage)  # the operator may be long in stopping it
                     await self._come_to_rest(slide, friction)
                 finally:  # also on a trip: the wear so far has happened
                     slide.save(run, stage)
@@ -168,34 +169,45 @@ class Machine:
         if self.loading.by_hand:  # the weights stay on, so the contact wears to the last turn
             slide.turns += turns
         if not (self.spindle.measured or self.spindle.left_running or slide.seized):
-            await self._await_no_friction(friction.recent)
+            await self._await_no_friction(friction.recent, self.loading.newtons)
 
-    async def _await_no_friction(self, sliding: float) -> None:
+    async def _await_no_friction(self, sliding: float, load: float) -> None:
         """With no speed sensor, this is the only sign that the spindle stood still for the zero, and does again."""
-        name, deadline = self._pickup.channel, self._run.time + FADES_WITHIN + self._settings.ramp_time
-        while True:
-            shown = self._pickup.newtons(await level(self._run, name, 0.5))
-            left = abs(shown.mean - self._zero.mean) + max(shown.scatter - self._zero.scatter, 0.0)
-            if left < abs(sliding) / 2:
+        name = self._pickup.channel
+        if await self._falls(sliding, FADES_WITHIN + self._settings.ramp_time):
+            return
+        if self.loading.by_hand:  # a contact at rest may hold the force for as long as it is pressed
+            await self.loading.lift(load)
+            if await self._falls(sliding, 0.0):
                 return
-            if self._run.time > deadline:
-                break
         zero = f"the {self._zero.mean:.3g} N taken as the zero of {name}"
-        if self.spindle.by_hand and self._zero.mean * sliding > 0.1 * sliding**2:
-            raise Trip(
-                f"{name} did not fall when the motor was to stop, so {zero} may have been friction: "
-                f"stop the motor when asked, or {STARTED_BEFOREHAND}"
-            )
         text = (
             f"The {name} did not fall after the stop. Either the contact holds a force at rest, or the spindle STILL "
             f"TURNS. If it also turned at the start, the friction is wrong by {zero}."
         )
         self._remark({"no stop": text})
+        if self.spindle.by_hand and abs(self._zero.mean) > 0.1 * abs(sliding):
+            raise Trip(
+                f"{name} did not fall when the motor was to stop, so {zero} may have been friction: "
+                f"stop the motor when asked, or {STARTED_BEFOREHAND}"
+            )
+
+    async def _falls(self, sliding: float, within: float) -> bool:
+        deadline = self._run.time + within
+        while True:
+            shown = self._pickup.newtons(await level(self._run, self._pickup.channel, 0.5))
+            left = abs(shown.mean - self._zero.mean) + max(shown.scatter - self._zero.scatter, 0.0)
+            fallen = left < abs(sliding) / 2
+            if fallen or self._run.time > deadline:
+                return fallen
 
     def _why(self) -> str:
         if self.spindle.measured:
-            return "check the sensor"
-        return "check the sensor, and that the spindle turns now and stood still while the sensor was zeroed"
+            return "check the sensor and its offset"
+        checks = "check the sensor, and that the spindle turns now and stood still while the sensor was zeroed"
+        if self.spindle.by_hand:
+            return checks
+        return f"{checks}. A drive with a lower frequency limit KEEPS TURNING unless the bench file gives its stop word"
 
     def _remark(self, doubts: Mapping[str, str]) -> None:
         """Each kind once, however many loads a ladder has."""

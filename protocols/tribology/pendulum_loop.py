@@ -2,9 +2,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bench import Array, Block, Findings, Millimetres, Needs, Newtons, Plot, Run, Seconds, Series, Trip, protocol
+from bench.analysis.glitches import wild_samples
 from bench.analysis.pendulum import Loop, loops
 from protocols.tribology.gauging import mount
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
+from protocols.tribology.pickup import DOUBT
 from protocols.tribology.sliding import Slide, Stage
 
 RESULTS = {
@@ -76,6 +78,9 @@ async def pendulum_loop(run: Run, settings: PendulumSettings) -> None:
     run.step("Cycle")
     await machine.slide(Stage("cycling", settings.load, 60 / settings.period, brief=True), collect)
     displacement, force_ratio = np.hstack(pieces)
+    if (wild := wild_samples(displacement) | wild_samples(force_ratio)).any():
+        displacement, force_ratio = displacement[~wild], force_ratio[~wild]
+        run.remark(f"Lone readings far from their neighbours were left out of the loop, {wild.sum()} in all.")
     if (stroke := np.ptp(displacement)) < settings.amplitude:
         raise Trip(f"displacement moved by {stroke:.3g} mm, not {2 * settings.amplitude:g} mm: check sensor and crank")
     findings = Findings()
@@ -84,6 +89,22 @@ async def pendulum_loop(run: Run, settings: PendulumSettings) -> None:
     except ValueError as error:
         raise Trip(f"the loop cannot be evaluated: {error}") from None
     run.publish(findings)
+    if abs(share := _share_with_speed(displacement, force_ratio)) > DOUBT:
+        run.remark(
+            f"A part of the loop's area, {100 * share:+.0f} %, goes with the crank's speed. Either the friction does, "
+            "or one sensor lags behind the other and the friction is wrong by that part. A longer period tells."
+        )
+
+
+def _share_with_speed(displacement: Array, force_ratio: Array) -> float:
+    """Of the area. A lag turns the dish's slope into an ellipse, which a crank's speed ±sqrt(1 − x²) also draws."""
+    x = (displacement - displacement.min()) / np.ptp(displacement) * 2 - 1
+    ends = np.flatnonzero(np.abs(x) > 0.8)
+    middle = np.setdiff1d(np.arange(ends[0], ends[-1]), ends)
+    way = np.sign(x[ends[np.searchsorted(ends, middle)]])
+    terms = np.column_stack([way, way * np.sqrt(1 - x[middle] ** 2), x[middle], np.ones(len(middle))])
+    dry, viscous, *_ = np.linalg.lstsq(terms, force_ratio[middle])[0]
+    return float(viscous / (4 / np.pi * dry + viscous))
 
 
 def evaluate_loop(displacement: Array, force_ratio: Array, findings: Findings) -> None:

@@ -55,7 +55,8 @@ class Friction:
         self._above = 0
         self._before = np.empty(0)
         self._span = max(pickup.may_rest, 4 / rate)
-        self._recent, self._sliding, self._raw = Window(self._span), Window(self._span), Window(self._span)
+        self._recent, self._sliding = Window(self._span), Window(self._span)
+        self._shown, self._blank = abs(zero.mean), 0.0
         self._impulse = self._seconds = 0.0
         self._readings = self._strays = self._reversing = 0
 
@@ -69,7 +70,7 @@ class Friction:
         self._recent.add(mean, seconds)
         if sliding:
             self._sliding.add(mean, seconds)
-            self._raw.add(float(np.abs(raw).max()), seconds)
+            self._time_blank(float(np.abs(raw).max()), seconds)
             self._impulse += mean * seconds
             self._seconds += seconds
             self._readings += len(force)
@@ -92,11 +93,11 @@ class Friction:
     @property
     def lost(self) -> bool:
         """A sensor that has come off its arm reads its zero, and one off its cable reads nothing at all."""
-        return self._sliding.full and min(self._above_noise(self._sliding), self._raw.mean) < self._least
+        return self._blank >= self._span or (self._sliding.full and self._above_noise(self._sliding) < self._least)
 
     def doubts(self, rpm: float) -> dict[str, str]:
         """What this stretch showed the sensor to miss, by a word for its kind."""
-        if self._seconds < self._span or not self._impulse:
+        if self._seconds < self._span or not self._impulse or self.lost:
             return {}
         name, mean, rate = self._pickup.channel, abs(self._impulse) / self._seconds, self._readings / self._seconds
         found = {}
@@ -135,6 +136,12 @@ class Friction:
 
     def _above_noise(self, window: Window) -> float:
         return window.mean - self._zero.scatter if self._pickup.alternating else abs(window.mean)
+
+    def _time_blank(self, shown: float, seconds: float) -> None:
+        """A pulled cable drops to nothing at once. A friction that passes the sensor's offset gets there slowly."""
+        dropped = self._blank or self._shown > 3 * self._least
+        self._blank = self._blank + seconds if dropped and shown < self._least else 0.0
+        self._shown = shown
 
     def _stays_above(self, force: Array) -> bool:
         needed = max(math.ceil(SEIZURE_LASTS * self._rate), 2)

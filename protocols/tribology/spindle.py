@@ -9,7 +9,7 @@ SPEED_WITHIN, START_WITHIN, STOP_WITHIN = 20.0, 60.0, 60.0
 AT_SPEED, AT_REST = 0.1, 0.01
 """Shares of the speed asked for."""
 CANNOT_STOP = "hilbench cannot stop the motor, as the bench has no spindle actuator"
-STOP_BY_HAND = "STOP THE MOTOR BY HAND: hilbench cannot"
+STOP_BY_HAND = "STOP THE MOTOR BY HAND, as hilbench cannot stop it"
 STARTED_BEFOREHAND = "set left_running if the motor is meant to run throughout"
 
 
@@ -61,8 +61,7 @@ class Spindle:
                 await self._run.confirm("motor", f"{warning} It is taken to be running: keep your hands away.")
                 return
             await self._run.confirm("motor", f"{warning} Stay at its switch, and switch it off now.", rpm=0.0)
-        if self.measured:
-            await self._await_rest()
+        await self._await_rest()
 
     async def start(self, rpm: float) -> None:
         """The operator confirms first and starts afterwards, so that no turn goes unwatched."""
@@ -124,15 +123,13 @@ class Spindle:
                 await self._run.confirm("motor", f"{text}, and confirm as soon as it is switched off.", rpm=0.0)
             if self.left_running:
                 return 0.0
-            if self.measured:
-                await self._await_rest()
-                return max(turns - speed / 60 * 0.5 / self._run.rate("speed"), 0.0)
+            driven_on = self._run.time - asked_at
+            await self._await_rest()
         finally:
             if counting:
                 counting.cancel()
-        driven_on = self._run.time - asked_at
-        await self._run.sleep(self._ramp_time)
-        await self._run.confirm("motor", "hilbench cannot see the spindle. Confirm once it stands still.")
+        if self.measured:  # the reading of the full speed stays on for half a reading
+            return max(turns - speed / 60 * 0.5 / self._run.rate("speed"), 0.0)
         return speed / 60 * (driven_on + self._ramp_time / 2)
 
     def _reading(self) -> float:
@@ -147,9 +144,12 @@ class Spindle:
         return "check the drive and the sensor" + (", and the drive's lower limit" if self.rpm > self._asked else "")
 
     async def _await_rest(self) -> None:
-        """Two readings in a row, as one may be a glitch."""
+        if not self.measured:
+            await self._run.sleep(self._ramp_time)
+            await self._run.confirm("motor", "hilbench cannot see the spindle. Confirm once it stands still.")
+            return
         deadline, still = self._run.time + STOP_WITHIN + self._ramp_time, 0
-        while still < 2:
+        while still < 2:  # one reading may be a glitch
             rpm = abs((await self._run.measure("speed", 0.0)).mean)
             still = still + 1 if rpm <= AT_REST * self._asked else 0
             if not still and self._run.time > deadline:

@@ -16,8 +16,7 @@ class CellSketch(Emulator):
         self._rate, self._clock = rate, SampleClock(self._print, drift=FAST_CLOCK)
 
     def power_up(self) -> None:
-        if not self._clock.running:
-            self._clock.start(self._rate, 0.0)
+        self._clock.start(self._rate, 0.0)
 
     def _print(self, times: Array) -> None:
         for value in () if self.congested else self.read("1", np.minimum(times, now())):

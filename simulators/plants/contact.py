@@ -1,7 +1,7 @@
 """What all sliding contacts share: a spindle, a load, frictional heat, and scuffing."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -37,8 +37,6 @@ class Contact(Plant):
         self.rpm: Signal = constant(0.0)
         self.loader: Signal = constant(0.0)
         self.weights = 0.0
-        self.powered: Callable[[], None] = lambda: None
-        """Called once time runs, for a sensor that sends without being asked."""
         self.ripple = 0.0
         """The share by which the friction swings once in each turn."""
         self.seized_at: float | None = None
@@ -75,7 +73,6 @@ class Contact(Plant):
         return round(value * (1 + share * self.random.normal()), decimals)
 
     def advance(self, times: Array) -> Mapping[str, Array]:
-        self.powered()
         state, count = self.state, len(times)
         rpm, load = np.abs(self.rpm(times)), self.loader(times) + self.weights
         turns = state["turns"] + np.cumsum(rpm) * (self.step / 60)

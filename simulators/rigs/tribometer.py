@@ -195,8 +195,7 @@ class Tribometer(Rig[Parameters]):
             instruments["supply"] = supply
         if build.cell_rate:
             amplified, per_volt = self._amplified(layout.friction), layout.friction.per_volt
-            instruments["cell"] = cell = CellSketch(build.cell_rate, lambda times: per_volt * amplified(times))
-            contact.powered = cell.power_up
+            instruments["cell"] = CellSketch(build.cell_rate, lambda times: per_volt * amplified(times))
         self._balance = Mtsics(*layout.balance, random) if layout.balance else None
         self.plants = [contact]
         self.instruments = instruments | ({"balance": self._balance} if self._balance else {})
