@@ -18,10 +18,10 @@ from bench import (
     analyzer,
     only_recording,
 )
-from bench.analysis.friction import steady_friction
 from protocols.columns import choose, named, values_in, whole_rows
 from protocols.tribology.pendulum_loop import evaluate_loop
 from protocols.tribology.sliding import friction_plot
+from protocols.tribology.steadiness import SCATTERED, steady_level
 
 COEFFICIENT = r"coef|\bcof\b|^(mu|µ|μ)$|reib(ungs)?(wert|zahl|koef)|коэф"
 NORMAL_LOAD = r"^(normal|vertical)\b|^(load|weight|fz|fn|нагрузка)$"
@@ -88,7 +88,9 @@ def friction(recordings: Sequence[Recording], settings: FrictionSettings, findin
         findings.remark(f"{column.name} is too large for a coefficient. If it is a force, add --set load=VALUE.")
 
     try:
-        steady = steady_friction(along, coefficient, settings.steady_within / 100)
+        steady, scattered = steady_level(along, coefficient, settings.steady_within / 100)
+        if scattered:
+            findings.remark(SCATTERED)
     except ValueError as error:
         steady = None
         findings.remark(f"No steady friction was determined: {error}.")

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from bench import Array
 from bench.analysis.friction import FEWEST_POINTS, SteadyFriction, steady_friction
 
+FEWEST_TURNS = 8
 SCATTERED = (
     "The friction scatters by more than steady_within, so running-in was ended by a wider band: its time may be "
     "early, and the steady friction may hold some of it. Slide for longer."
@@ -27,8 +28,11 @@ def steady_level(
     if len(y) >= FEWEST_POINTS and (length := x[-1] - x[0]) > 0:
         width = 2 * length / (len(x) - 1)
         width = math.ceil(width / turn) * turn if turn else width
+        if turn and FEWEST_TURNS <= length / width < FEWEST_POINTS and _scatters(y, tolerance):
+            # Too few turns for a point each, so they overlap.
+            points, means = _averaged(x, y, width, np.linspace(x[0], x[-1] - width, len(x)))
         while _scatters(means, tolerance) and length / width >= FEWEST_POINTS:
-            points, means = _averaged(x, y, width)
+            points, means = _averaged(x, y, width, x[0] + width * np.arange(length // width))
             width *= 2
     steady = steady_friction(points, means, tolerance)
     start = float(x[0]) if steady.start == points[0] else steady.start
@@ -46,7 +50,7 @@ def _scatters(means: Array, tolerance: float) -> bool:
     return bool(3 * deviation > tolerance * abs(np.median(late)))
 
 
-def _averaged(x: Array, y: Array, width: float) -> tuple[Array, Array]:
+def _averaged(x: Array, y: Array, width: float, starts: Array) -> tuple[Array, Array]:
+    """The middle and the mean of the stretch from each of `starts`."""
     area = np.concatenate([[0.0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])
-    edges = x[0] + width * np.arange((x[-1] - x[0]) // width + 1)
-    return edges[:-1] + width / 2, np.diff(np.interp(edges, x, area)) / width
+    return starts + width / 2, (np.interp(starts + width, x, area) - np.interp(starts, x, area)) / width

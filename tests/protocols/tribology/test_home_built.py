@@ -132,11 +132,13 @@ def test_a_method_that_needs_a_faster_cell_asks_for_it(protocol, settings, rate,
         job_for(protocol, settings, {"machine.cell_rate": rate})
 
 
-def test_a_ripple_does_not_end_running_in_early():
-    turns = np.arange(0, 60, 0.3)
-    friction = (0.5 - 0.25 * np.exp(-turns / 4)) * (1 + 0.1 * np.sin(math.tau * turns))
+@pytest.mark.parametrize("count", [16, 60])
+def test_a_ripple_does_not_end_running_in_early(count):
+    turns, decay = np.arange(0, count, 0.3), count / 15
+    friction = (0.5 - 0.25 * np.exp(-turns / decay)) * (1 + 0.1 * np.sin(math.tau * turns))
     steady, scattered = steady_level(turns, friction, 0.05, turn=1.0)
-    assert (steady.start, steady.mean, scattered) == (approx(4 * math.log(10), abs=1), approx(0.498, abs=0.002), False)
+    assert steady.start == approx(decay * math.log(10), rel=0.15)
+    assert (steady.mean, scattered) == (approx(0.498, abs=0.002), False)
 
 
 def test_with_no_speed_sensor_a_slow_run_down_is_waited_for():
