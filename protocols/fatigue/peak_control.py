@@ -7,14 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench import Block, Trip
+from bench import Array, Block, Trip
 
 MEMORY = 0.97
 CAUTION = 0.02
 AUTHORITY = 0.5
 """The largest correction, as a share of the programme's largest force."""
+MOST_LATE = 0.2
+"""Seconds, either way."""
+FOLLOWING = 0.3
+"""The share of a change in the peaks' timing that is taken up at each of them."""
 STIFFNESS_OVER = 10
 """Stiffness is taken over as many ranges as add up, in squares, to this many of the largest."""
+STIFFNESS_ERROR = 0.007
+"""And over more, until its standard error is below this share: noise must not pass for a crack."""
+LEAST_TRAVEL = 0.01
+"""Millimetres. Less than this beyond the usual reach is no fracture."""
 
 
 @dataclass(frozen=True)
@@ -71,26 +79,47 @@ class PeakCorrection:
 
 
 class PeakReader:
-    """Pairs each demand with the extreme that the force reached, within half a hold of the next demand."""
+    """Pairs each demand with the extreme that the force reached, within half a hold of the next demand.
+
+    The samples' times stray where the instrument's clock is off. So that window follows how late the force has been
+    leaving its peaks.
+    """
 
     def __init__(self, hold: float, start: float) -> None:
         self._hold, self._before = hold, start
         self.sent: deque[tuple[float, Target, float]] = deque()
         """The time, the target and the demand."""
         self._samples = np.empty((3, 0))
+        self._late = self._largest = 0.0
 
     def add(self, block: Block) -> Iterator[Peak]:
         self._samples = np.concatenate([self._samples, [block.times, block["force"], block["displacement"]]], axis=1)
-        while len(self.sent) > 1 and (end := self.sent[1][0] + self._hold / 2) <= block.end:
+        while len(self.sent) > 1 and (end := self.sent[1][0] + self._late + self._hold / 2) <= block.end:
             start, target, demand = self.sent.popleft()
-            first, last = self._samples[0].searchsorted([start + self._hold / 2, end])
+            first, last = self._samples[0].searchsorted([begin := start + self._late + self._hold / 2, end])
             (times, force, displacement), self._samples = self._samples[:, first:last], self._samples[:, last:]
-            rising, self._before = target.force > self._before, target.force
+            swing, self._before = target.force - self._before, target.force
+            rising, self._largest = swing > 0, max(self._largest, abs(swing))
             # A peak that fell into a gap of the samples was not seen.
-            if len(times) > 2 and (len(times) + 2) * np.diff(times).min() > 0.9 * (end - start - self._hold / 2):
+            if len(times) > 2 and (len(times) + 2) * np.diff(times).min() > 0.9 * (end - begin):
                 at = force.argmax() if rising else force.argmin()
                 reach = float(displacement.min()), float(displacement.max())
-                yield Peak(target, demand, float(force[at]), float(displacement[at]), reach)
+                if abs(swing) > self._largest / 3:
+                    left_at = times[np.abs(force - force[at]) <= abs(swing) / 20][-1]
+                    self._late += FOLLOWING * (left_at - self.sent[0][0] - self._late)
+                    self._late = min(max(self._late, -MOST_LATE), MOST_LATE)
+                beyond = _to_the_corner(force if rising else -force, at)
+                peak = (each[at] + beyond * (each[at] - each[at - 1]) for each in (force, displacement))
+                yield Peak(target, demand, *map(float, peak), reach)
+
+
+def _to_the_corner(values: Array, at: int) -> float:
+    """How many samples after the highest one the peak lay, where a lagging actuator makes it a corner."""
+    if not 2 <= at < len(values) - 2:
+        return 0.0
+    earlier, rise, drop, fall = np.diff(values[at - 2 : at + 3])
+    is_corner = rise > 0 and -fall > 3 * earlier > 0  # about a round peak the slopes differ by a factor of two at most
+    return float(np.clip((drop - fall) / (rise - fall), 0, 1)) if is_corner else 0.0
 
 
 class Stiffness:
@@ -99,23 +128,34 @@ class Stiffness:
     def __init__(self, low: float, high: float) -> None:
         self._low, self._high = low, high
         self.value = self._unloaded = math.nan
-        self._squares = self._products = 0.0
+        self._enough = 0.0
+        """The ranges that the noise asks for. They are found once, since a crack also scatters the peaks."""
+        self._squares = self._products = self._travel_squares = self._count = 0.0
 
     def add(self, peak: Peak, before: Peak) -> bool:
         """Whether there is a new value."""
-        change = peak.force - before.force
+        change, travel = peak.force - before.force, peak.displacement - before.displacement
         self._squares += change**2
-        self._products += change * (peak.displacement - before.displacement)
-        if self._squares < (1 if math.isnan(self.value) else STIFFNESS_OVER) * (self._high - self._low) ** 2:
+        self._products += change * travel
+        self._travel_squares += travel**2
+        self._count += 1
+        ranges = self._squares / (self._high - self._low) ** 2
+        if ranges < (1 if math.isnan(self.value) else self._enough or STIFFNESS_OVER):
             return False
         if self._products <= 0 or self._squares / self._products > 2 * self.value:
             raise Trip("displacement does not follow the force: check the sensor and its sign")
-        self.value, self._squares, self._products = self._squares / self._products, 0.0, 0.0
+        if not (math.isnan(self.value) or self._enough):
+            unexplained = self._travel_squares * self._squares / self._products**2 - 1
+            if unexplained / self._count > STIFFNESS_ERROR**2:
+                return False
+            self._enough = max(ranges - 1, STIFFNESS_OVER)
+        self.value = self._squares / self._products
+        self._squares = self._products = self._travel_squares = self._count = 0.0
         self._unloaded = peak.displacement - peak.force / self.value
         return True
 
     def has_given_way(self, peak: Peak) -> bool:
         """Whether the actuator has gone much further than the largest force would take a whole specimen."""
         least, greatest = ((each - self._unloaded) * self.value for each in peak.reach)
-        margin = max(self._high, -self._low)
+        margin = max(self._high, -self._low, LEAST_TRAVEL * self.value)
         return greatest > max(self._high, 0) + margin or least < min(self._low, 0) - margin

@@ -5,6 +5,7 @@ from pydantic import Field, model_validator
 from bench import Findings, Millimetres, Needs, Percent, Run, protocol
 from protocols.fatigue import sn_curve
 from protocols.fatigue.bending_machine import MachineSettings, load_for, machine_needs, run_specimen
+from protocols.fatigue.load_zero import tare_load
 from protocols.fatigue.quantities import Megapascals
 from protocols.fatigue.specimens import Specimens
 
@@ -64,6 +65,7 @@ async def rotating_bending(run: Run, settings: RotatingBendingSettings) -> None:
     k is the slope of lg N on lg σ over all fractures, with a 95 % confidence band for the line. The results
     are those of the first group.
     """
+    await tare_load(run, load_for((settings.stresses or [settings.first])[0], settings.diameters[0], settings.arm))
     for group in settings.diameters:
         while level := next_stress(settings, [row for row in run.rows("specimens") if row["group"] == group]):
             if settings.loading == "actuator" and load_for(level, group, settings.arm) > run.actuator("loader").max:

@@ -7,10 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from bench import Findings, Hertz, InputError, Needs, Percent, Plot, Run, Series, Trip, protocol
-from protocols.fatigue.peak_control import Peak, PeakCorrection, PeakReader, Stiffness, Target, reversals
+from protocols.fatigue.peak_control import LEAST_TRAVEL, Peak, PeakCorrection, PeakReader, Stiffness, Target, reversals
 from protocols.fatigue.programme import Programme, ProgrammeSettings, programme_of
 from protocols.fatigue.quantities import Megapascals
 from protocols.fatigue.tally import DamageRule, DamageSettings, Tally
+from protocols.sensing.wild import Tamed, wild_on_flanks
+from protocols.sensing.zero import tare_unloaded
 
 LEAD_IN = (0.1, -0.1, 0.25, 0.0, 0.3, -0.3, 0.0, -0.45, 0.45, 0.1, 0.6, -0.6, -0.1, -0.6, 0.7, -0.7, 0.7, -0.7)
 """Shares of the largest amplitude, with means that vary, from which the correction learns the actuator."""
@@ -78,8 +80,9 @@ async def spectrum_fatigue(run: Run, settings: SpectrumSettings) -> None:
             f"Up to 2 s of cycles ({2 * settings.frequency:g}) before the rig began to stop are not counted."
         )
     else:
-        text = f"Fit the specimen ({settings.area:g} mm²), zero the force and close the guard."
+        text = f"Fit the specimen ({settings.area:g} mm²) with no load on it, and close the guard."
         await run.confirm("fitted", text, area=settings.area)
+        await tare_unloaded(run, "force", max(test.programme.high, -test.programme.low) * settings.area)
         run.checkpoint(history=test.programme.fingerprint)
     run.step("Cycle", pausable=True)
     try:
@@ -125,9 +128,10 @@ class _Test:
             reader = PeakReader(0.5 / settings.frequency, self._middle)
             stiffness = Stiffness(self._middle - self._amplitude, self._middle + self._amplitude)
             before, saved_at = None, run.time
+            least = {"force": self._amplitude / 50, "displacement": LEAST_TRAVEL}
             async with asyncio.TaskGroup() as tasks:
                 sending = tasks.create_task(self._send(correction, reader))
-                async for block in blocks:
+                async for block in Tamed(run, blocks, least, wild_on_flanks):
                     self._tally.add(block["force"] / settings.area)
                     before = None if block.after_gap else before
                     for peak in reader.add(block):
@@ -161,6 +165,8 @@ class _Test:
         findings.result("stiffness", self._first)
         findings.result("stiffness_loss", self._first and 100 * (1 - self._latest / self._first))
         findings.result("peak_error", 100 * math.sqrt(self._misses / self._peaks) if self._peaks else None)
+        if self.ending and not self._first:
+            findings.remark("No stiffness was found or watched: the test was too short for the displacement's noise.")
         if self._trend:
             findings.plot(Plot(TREND, "Cycles", "Stiffness (N/mm)", [Series("stiffness", *np.array(self._trend).T)]))
         return findings

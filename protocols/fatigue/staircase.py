@@ -5,6 +5,7 @@ from pydantic import Field, model_validator
 from bench import Findings, Millimetres, Needs, Run, protocol
 from protocols.fatigue import up_and_down
 from protocols.fatigue.bending_machine import MachineSettings, load_for, machine_needs, run_specimen
+from protocols.fatigue.load_zero import tare_load
 from protocols.fatigue.quantities import Megapascals
 from protocols.fatigue.specimens import Specimens
 
@@ -42,6 +43,7 @@ async def staircase(run: Run, settings: StaircaseSettings) -> None:
     Mean and deviation are Dixon and Mood's, from the rarer outcome on the planned levels. The lower limit is
     the mean less the deviation times the one-sided tolerance factor.
     """
+    await tare_load(run, load_for(settings.first_stress, settings.diameter, settings.arm))
     while len(rows := run.rows("specimens")) < settings.specimens:
         level = settings.first_stress + settings.step * sum(-1 if row["fractured"] else 1 for row in rows)
         load = load_for(level, settings.diameter, settings.arm)

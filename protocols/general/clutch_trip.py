@@ -7,6 +7,8 @@ from pydantic import Field
 from bench import Block, Needs, Plot, Run, Series, Settings, Trip, Unit, protocol
 from bench.analysis import keep_peaks, scatter
 from protocols.general.trials import WINDOW, Headway, by_trial, repeat, unbroken
+from protocols.sensing.wild import Tamed
+from protocols.sensing.zero import is_tared, tare_unloaded
 
 Degrees = Annotated[float, Unit("deg")]
 
@@ -30,8 +32,8 @@ class ClutchSettings(Settings):
 
 
 def needs(needs: Needs, settings: ClutchSettings) -> None:
-    needs.sensor("torque", "N*m", control=True, min_rate=100, reaches={"max_torque": settings.max_torque})
-    needs.sensor("slip", "deg", control=True, min_rate=20)
+    needs.sensor("torque", "N*m", control=True, min_rate=10, reaches={"max_torque": settings.max_torque})
+    needs.sensor("slip", "deg", control=True, min_rate=5)
     needs.actuator("winder", "rpm", speed=[settings.speed, -settings.speed])
     needs.confirmation("reset")
     needs.table("trips", trip="", torque="N*m")
@@ -45,8 +47,11 @@ async def clutch_trip(run: Run, settings: ClutchSettings) -> None:
 
     The slip torque is the highest torque before the halves have turned by the slip angle against each other.
     The clutch is unloaded after each trip, and the operator confirms that it is reset. Accuracy is the highest slip
-    torque over the lowest, and variation is their sample deviation over their mean.
+    torque over the lowest, and variation is their sample deviation over their mean. The torque is tared first.
     """
+    if not is_tared(run, "torque"):
+        await _unload(run, settings)
+        await tare_unloaded(run, "torque", settings.max_torque)
     trips = await repeat(
         run,
         "Trip",
@@ -75,6 +80,11 @@ async def _trip(run: Run, settings: ClutchSettings, number: int) -> dict[str, fl
             f"the clutch slipped at {held.max():.2g} N·m: check the torque sensor, or lower max_torque; "
             "the clutch may still be loaded"
         )
+    if (leap := np.median(np.diff(held[: held.argmax() + 1], prepend=0)[-5:])) > held.max() / 100:
+        run.remark(
+            f"At {run.rate('torque'):.3g} Hz the torque rises by {leap:.1g} N·m from one sample to the next, "
+            "so a slip torque may be that much too low; lower the speed."
+        )
     marks = Series("slip", [times[held.argmax()] - times[0]], [held.max()], "points")
     curve = Series("torque", *keep_peaks(times - times[0], torque))
     run.plot(Plot("Last trip", "Time (s)", "Torque (N·m)", [curve, marks]))
@@ -86,7 +96,9 @@ async def _wind(run: Run, settings: ClutchSettings) -> list[Block]:
     blocks: list[Block] = []
     with run.stream("torque", "slip", span=WINDOW) as feed:
         await run.actuator("winder").set(settings.speed)
-        async for block in feed:
+        async for block in Tamed(
+            run, feed, {"torque": UNLOADED * settings.max_torque, "slip": settings.slip_angle / 4}
+        ):
             blocks.append(block)
             torque, slipped = float(block["torque"][-1]), np.abs(block["slip"] - blocks[0]["slip"][0]).max()
             peak = max(peak, block["torque"].max())
@@ -102,22 +114,33 @@ async def _wind(run: Run, settings: ClutchSettings) -> list[Block]:
 
 
 async def _unload(run: Run, settings: ClutchSettings) -> None:
-    """A reading that drops all at once is a sensor that came off, and leaves the clutch wound up."""
-    falling, small = _headway(settings, "fall"), UNLOADED * settings.max_torque
+    """A reading that drops all at once is a sensor that came off, and leaves the clutch wound up.
+
+    Before the tare, a reading that does not fall as the winder goes back is the sensor's zero.
+    """
+    small, tared = UNLOADED * settings.max_torque, is_tared(run, "torque")
+    falling = _headway(settings, "fall") if tared else Headway(small / 10, _play_time(settings) / 4)
     if (before := (await run.measure("torque", WINDOW)).mean) < small:
         return
     await run.actuator("winder").set(-settings.speed)
     with run.stream("torque", span=WINDOW) as blocks:
-        async for block in blocks:
+        async for block in Tamed(run, blocks, {"torque": small}):
             torque = block["torque"]
             if np.diff(torque, prepend=before).min() < -max(5 * small, before / 2):
                 raise Trip("torque dropped at once while unloading: check its sensor; the clutch may still be loaded")
             if (before := float(torque[-1])) < small:
                 break
-            falling.check(block.end, -before)
+            if tared:
+                falling.check(block.end, -before)
+            elif falling.stalled(block.end, -float(torque.mean())):
+                break
     await run.actuator("winder").rest()
 
 
 def _headway(settings: ClutchSettings, way: str) -> Headway:
     complaint = f"torque does not {way} as the winder turns: check the torque and slip sensors, and their signs"
-    return Headway(UNLOADED * settings.max_torque, settings.max_play / (6 * settings.speed), complaint)
+    return Headway(UNLOADED * settings.max_torque, _play_time(settings), complaint)
+
+
+def _play_time(settings: ClutchSettings) -> float:
+    return settings.max_play / (6 * settings.speed)  # 1 rpm is 6° a second

@@ -4,10 +4,11 @@ from typing import Any
 from pydantic import Field, model_validator
 
 from bench import Millimetres, Needs, Plot, Run, Settings, protocol
-from bench.analysis import scatter
+from bench.analysis import Statistics, scatter
 from protocols.general.trials import Spoiled, Table, by_trial, level, repeat
 
-GAUGING = 0.5
+GAUGING = 0.25
+SETTLES_WITHIN = 10.0
 
 
 class LotSettings(Settings):
@@ -68,7 +69,7 @@ async def _part(run: Run, settings: LotSettings, number: int) -> dict[str, Any]:
         size = await run.ask("size", f"Measure part {number}.", min=low, max=high, part=number)
     else:
         await run.confirm("placed", f"Put part {number} under the gauge.", part=number)
-        reading = await run.measure("gauge", GAUGING)
+        reading = await _settled(run, settings)
         if not low <= reading.mean <= high:
             raise Spoiled(f"the gauge reads {reading.mean:.3f} mm; check it, and that a part is under it")
         if reading.deviation > (settings.max_size - settings.min_size) / 10:
@@ -76,6 +77,17 @@ async def _part(run: Run, settings: LotSettings, number: int) -> dict[str, Any]:
         size = round(round(reading.mean / settings.resolution) * settings.resolution, 9)
     tolerance = "over" if size > settings.max_size + 1e-9 else "under" if size < settings.min_size - 1e-9 else "within"
     return {"part": number, "size": size, "tolerance": tolerance}
+
+
+async def _settled(run: Run, settings: LotSettings) -> Statistics:
+    """Two readings in a row that agree, taken as one. A damped gauge creeps up to its value."""
+    deadline, reading = run.time + SETTLES_WITHIN, await run.measure("gauge", GAUGING)
+    while run.time < deadline:
+        before, reading = reading, await run.measure("gauge", GAUGING)
+        if abs(reading.mean - before.mean) <= settings.resolution / 5 + reading.deviation / reading.count**0.5:
+            reading.merge(before)
+            return reading
+    raise Spoiled("the gauge's reading does not settle; let go of the part before confirming")
 
 
 def _plot(settings: LotSettings, parts: Table) -> Plot:

@@ -5,11 +5,14 @@ from pydantic import Field, model_validator
 
 from bench import Millimetres, Needs, Plot, Run, Seconds, Series, Settings, Trip, protocol
 from bench.analysis import Pose, WireFrame
+from protocols.sensing.wild import Tamed
 
 Point = tuple[Millimetres, Millimetres, Millimetres]
 
 CHANNELS = {wire: f"wire_{wire}" for wire in WireFrame.WIRES}
 WINDOW = 0.1
+WILD = 0.5
+"""Millimetres. A smaller departure of one reading is lost in the mean."""
 LEAST_ANGLE = 0.1
 """Degrees. The axis of a smaller rotation is mostly noise."""
 PLOTS = {"Translation of A": ("Translation (mm)", ["x", "y", "z"]), "Rotation": ("Angle (°)", ["angle"])}
@@ -42,7 +45,7 @@ class PoseSettings(Settings):
 
 def needs(needs: Needs, settings: PoseSettings) -> None:
     for channel in CHANNELS.values():
-        needs.sensor(channel, "mm", control=True, min_rate=10)
+        needs.sensor(channel, "mm", control=True, min_rate=2)
     needs.results(translation_x="mm", translation_y="mm", translation_z="mm", rotation="deg")
     needs.results(axis_x="", axis_y="", axis_z="", peak_translation="mm", peak_rotation="deg")
     needs.steps("Follow")
@@ -63,7 +66,7 @@ async def pose_monitor(run: Run, settings: PoseSettings) -> None:
     history = np.array([earlier[0].x, *(series.y for series in earlier)]).T.tolist() if earlier else []
     run.step("Follow", duration=settings.duration - done)
     with run.stream(*CHANNELS.values(), span=WINDOW) as blocks:
-        async for block in blocks:
+        async for block in Tamed(run, blocks, dict.fromkeys(CHANNELS.values(), WILD)):
             try:
                 # The last sample first: a mean across the moment of a break may fit a pose that never was.
                 frame.pose({wire: float(block[channel][-1]) for wire, channel in CHANNELS.items()})

@@ -9,6 +9,7 @@ from bench import Millimetres, Needs, Plot, Run, Series, Settings, Unit, protoco
 from bench.analysis import Turns, whole_turns
 from protocols.general.spindle import ON_SPEED, run_up
 from protocols.general.trials import Spoiled, attempt, collect, evaluated, unbroken
+from protocols.sensing.wild import Tamed
 
 Diameter = Annotated[Millimetres, Field(gt=0)]
 
@@ -37,7 +38,7 @@ class RunoutSettings(Settings):
 
 def needs(needs: Needs, settings: RunoutSettings) -> None:
     for channel, unit in {"probe": "mm", "index": ""}.items():
-        needs.sensor(channel, unit, control=True, min_rate=3 * settings.speed)  # 180 samples a turn
+        needs.sensor(channel, unit, control=True, min_rate=settings.speed)  # 60 samples a turn
     needs.same_converter("probe", "index")
     needs.actuator("spindle", "rpm", speed=settings.speed)
     needs.results(runout="mm", bow="mm", bow_angle="deg", ovality="mm", entry_size="mm", entry_margin="mm")
@@ -71,6 +72,7 @@ async def runout(run: Run, settings: RunoutSettings) -> None:
     run.result("entry_margin", settings.least_bore - settings.bore_bow - size)
     if settings.bow_before:
         run.result("correction", correction(settings.bow_before, abs(first)))
+    _remark_on_the_probe(run, turns)
     angles = np.arange(len(profile))
     bow, oval = ((part * np.exp(-1j * n * np.radians(angles))).real for n, part in enumerate([first, second], 1))
     curves = [Series("measured", angles, profile - profile.mean())]
@@ -81,7 +83,8 @@ async def runout(run: Run, settings: RunoutSettings) -> None:
 async def _turn(run: Run, settings: RunoutSettings) -> Turns:
     await run_up(run, settings.speed)
     with run.stream("probe", "index") as feed:
-        blocks = await collect(feed, run.time + (settings.turns + 1) * 60 / settings.speed / (1 - ON_SPEED))
+        tamed = Tamed(run, feed, {"probe": SAME_WITHIN / 2})
+        blocks = await collect(tamed, run.time + (settings.turns + 1) * 60 / settings.speed / (1 - ON_SPEED))
     turns = await evaluated(run, whole_turns, *unbroken(blocks))
     profiles = turns.profiles()
     if len(profiles) < settings.turns:
@@ -90,8 +93,23 @@ async def _turn(run: Run, settings: RunoutSettings) -> Turns:
     if not np.ptp(profiles, axis=1).all():
         raise Spoiled("the probe's reading does not change; check that it touches the shaft")
     if (apart := profiles.std(axis=0).max()) > max(0.1 * np.ptp(profiles.mean(axis=0)), SAME_WITHIN):
-        raise Spoiled(f"the turns differ by {apart:.3f} mm; check the probe, and that the shaft does not slip")
+        raise Spoiled(
+            f"the turns differ by {apart:.3f} mm; check the probe for noise, and that the shaft does not slip"
+        )
     return turns
+
+
+def _remark_on_the_probe(run: Run, turns: Turns) -> None:
+    profiles = turns.profiles()
+    if (spacing := 360 * len(profiles) / len(turns.values)) > 2:
+        run.remark(f"The probe was read every {spacing:.2g}°, so the bow angle is only good to half of that.")
+    # The span of 360 noisy points is about five of their deviations.
+    noise = math.sqrt(profiles.var(axis=0, ddof=1).mean())
+    if (added := 5 * noise / math.sqrt(len(profiles))) > max(0.03 * np.ptp(profiles.mean(axis=0)), SAME_WITHIN / 5):
+        run.remark(
+            f"The probe's noise of {noise:.2g} mm may add up to {added:.2g} mm to the run-out, "
+            "and blurs the other figures; average more turns."
+        )
 
 
 def entry_size(ends: tuple[float, float], middle: float, bow: float, allowance: float) -> float:

@@ -10,6 +10,8 @@ from bench import Array, Needs, Plot, Run, Seconds, Series, Settings, Trip, Unit
 from bench.analysis import whole_turns
 from protocols.general.spindle import ON_SPEED, run_up
 from protocols.general.trials import Spoiled, Table, collect, evaluated, repeat, unbroken
+from protocols.sensing.clock import watch_clock
+from protocols.sensing.wild import Tamed
 
 Rpm = Annotated[float, Unit("rpm")]
 
@@ -68,6 +70,9 @@ async def speed_sweep(run: Run, settings: SweepSettings) -> None:
     the unbalance U is fitted to all speeds by least squares. The growth exponent is the slope of its logarithm
     against that of the speed, which is 2 where this holds.
     """
+    watch_clock(run, "vibration")
+    if "noise" not in run.saved:
+        run.checkpoint(noise=(await run.measure("vibration", 0.2)).deviation)
     steps = await repeat(run, "Sweep", "speeds", len(settings.speeds), partial(_step, run, settings), _plot)
     await run.actuator("spindle").rest()
     order = np.argsort(steps["vibration"], kind="stable")
@@ -77,6 +82,8 @@ async def speed_sweep(run: Run, settings: SweepSettings) -> None:
     run.result("calmest_vibration", steps["vibration"][order[0]])
     run.result("unbalance", 1e6 * settings.mass * _square_law(steps)[0])
     run.remark(f"The unbalance is that of a shaken mass of {settings.mass:g} kg.")
+    if run.saved["noise"] > steps["vibration"].min() / 4:  # from there it adds 3 % to an RMS
+        run.remark(f"The vibration includes the noise that its sensor shows at rest: {run.saved['noise']:.2g} m/s².")
     exponent = (
         np.polyfit(np.log(steps["measured_speed"]), np.log(steps["once_per_turn"]), 1)[0] if order.any() else None
     )
@@ -90,7 +97,8 @@ async def _step(run: Run, settings: SweepSettings, number: int) -> dict[str, flo
     await run_up(run, speed)
     await run.sleep(settings.settle)
     with run.stream("vibration", "index") as feed:
-        times, vibration, index = unbroken(await collect(feed, run.time + settings.dwell))
+        tamed = Tamed(run, feed, {"vibration": settings.min_vibration})
+        times, vibration, index = unbroken(await collect(tamed, run.time + settings.dwell))
     if min(part.std() for part in np.array_split(vibration, 5)) < settings.min_vibration:
         raise Trip(f"vibration is below min_vibration at {speed:g} rpm: check that its sensor is on")
     turns = await evaluated(run, whole_turns, times, vibration, index)

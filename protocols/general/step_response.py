@@ -5,8 +5,12 @@ from pydantic import Field
 from bench import Needs, Percent, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis import keep_peaks, step_figures
 from protocols.general.trials import WINDOW, by_trial, collect, evaluated, level, repeat, unbroken
+from protocols.sensing.clock import watch_clock
+from protocols.sensing.wild import Tamed
 
 FIGURES = {"settling_time": "s", "delay": "s", "rise_time": "s", "overshoot": "%", "final_pressure": "bar"}
+WILD = 0.01
+"""Bar. A smaller departure of one reading may be the last digit flickering."""
 
 
 class StepSettings(Settings):
@@ -37,6 +41,7 @@ async def step_response(run: Run, settings: StepSettings) -> None:
     time from there to 90 %, and the settling time until the pressure leaves the band no more. The results are
     means of all steps.
     """
+    watch_clock(run, "pressure")
     steps = await repeat(
         run,
         "Step",
@@ -47,11 +52,17 @@ async def step_response(run: Run, settings: StepSettings) -> None:
     )
     for name in FIGURES:
         run.result(name, steps[name].mean())
+    if (period := 1 / run.rate("pressure")) > min(steps["delay"].mean(), steps["rise_time"].mean()) / 20:
+        run.remark(
+            f"The pressure was sampled at {1 / period:.4g} Hz, so the times are only good to ±{period:.2g} s, "
+            "and a peak may lie between two samples."
+        )
 
 
 async def _step(run: Run, settings: StepSettings, number: int) -> dict[str, float]:
     await run.sleep(settings.hold)
-    with run.stream("pressure", "valve_signal") as feed:
+    with run.stream("pressure", "valve_signal") as raw:
+        feed = Tamed(run, raw, {"pressure": WILD})
         blocks = await collect(feed, run.time + max(WINDOW, settings.hold / 10))
         await run.actuator("valve").set(True)
         blocks += await collect(feed, run.time + settings.hold)
@@ -59,6 +70,10 @@ async def _step(run: Run, settings: StepSettings, number: int) -> dict[str, floa
     times, pressure, signal = unbroken(blocks)
     step = await evaluated(run, step_figures, times, pressure, signal, settings.band / 100)
     times, margin = times - step.start, (step.final - step.initial) * settings.band / 100
+    if abs(step.initial) > 0.005 * abs(step.final - step.initial):  # it is not tared: it may be an absolute gauge
+        run.remark(f"The pressure reads {step.initial:.2g} bar with the valve shut, which the final pressure includes.")
+    if (noise := pressure[times < 0].std()) > abs(margin) / 16:  # its peaks then take a quarter of the band
+        run.remark(f"The pressure's noise of {noise:.1g} bar lengthens the settling time, and blurs the overshoot.")
     curves = [Series("pressure", *keep_peaks(times, pressure, 1000))]
     curves += [level("band", step.final + side * margin, 0, times[-1]) for side in (-1, 1)]
     curves += [Series("settled", [step.settling_time], [pressure[times >= step.settling_time][0]], "points")]

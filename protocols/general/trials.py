@@ -97,15 +97,18 @@ async def evaluated(run: Run, analysis: Callable[..., T], *arguments: Any) -> T:
 class Headway:
     """Trips when something that should be growing has not gained `gain` for `patience` seconds."""
 
-    def __init__(self, gain: float, patience: float, complaint: str) -> None:
+    def __init__(self, gain: float, patience: float, complaint: str = "") -> None:
         self._gain, self._patience, self._complaint = gain, patience, complaint
         self._best, self._since = -math.inf, 0.0
 
     def check(self, time: float, value: float) -> None:
+        if self.stalled(time, value):
+            raise Trip(self._complaint)
+
+    def stalled(self, time: float, value: float) -> bool:
         if value >= self._best + self._gain:
             self._best, self._since = value, time
-        elif time - self._since > self._patience:
-            raise Trip(self._complaint)
+        return time - self._since > self._patience
 
 
 async def reach(run: Run, channel: str, value: float, headway: Headway, *, falling: bool = False) -> None:
@@ -113,6 +116,6 @@ async def reach(run: Run, channel: str, value: float, headway: Headway, *, falli
     sign = -1 if falling else 1
     with run.stream(channel, span=WINDOW) as blocks:
         async for block in blocks:
-            if (reading := sign * float(block[channel].mean())) >= sign * value:
+            if (reading := sign * float(np.median(block[channel]))) >= sign * value:
                 return
             headway.check(block.end, reading)

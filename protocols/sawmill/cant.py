@@ -12,6 +12,7 @@ from bench import Array, Millimetres, Percent, Plot, Run, Series, Trip, Unit
 from bench.analysis import Statistics, keep_peaks
 from protocols.sawmill.motion import Drive, tension_channels
 from protocols.sawmill.setup import SetupSettings
+from protocols.sensing.wild import Tamed
 
 Feed = Annotated[float, Unit("m/min")]
 
@@ -22,6 +23,8 @@ CALM_STRETCH = 100.0
 """The millimetres without trouble after which a slowed feed is restored."""
 STALL = 0.93
 """The share of their idle speed below which the shafts are jamming."""
+WILD = {"power": 1.0, "temperature": 3.0, "vibration": 10.0, "deflection": 0.1}
+"""What is summed up over a cut, each with the least departure of one reading that counts as wild."""
 
 
 class CutSettings(SetupSettings):
@@ -75,7 +78,7 @@ class Cut:
         self._name = cant_name(number, self.feed)
         self._blades = tension_channels(run.channels)
         self.nominal = np.array(settings.thicknesses(len(self._blades)))
-        self.watched = {name: Statistics() for name in ("power", "temperature", "vibration", "deflection")}
+        self.watched = {name: Statistics() for name in WILD}
         self.least_tension = np.inf
         self.troubles: set[str] = set()
         self.gaps = False
@@ -122,7 +125,7 @@ class Cut:
 
     async def _summarise(self, channel: str) -> None:
         with self._run.stream(channel, span=0.2 * (channel == "deflection")) as blocks:
-            async for block in blocks:
+            async for block in Tamed(self._run, blocks, {channel: WILD[channel]}):
                 self.watched[channel].add(block[channel])
 
     async def _gauge(self) -> None:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from bench import InputError, Millimetres, Needs, Newtons, Percent, Plot, Run, Series, Settings, Trip, Unit, protocol
 from protocols.sawmill import motion, shafts
+from protocols.sensing.zero import tare_unloaded
 
 STEPS = ("Stop at index", "Lower", "Position modules", "Tension", "Align wedges", "Run up")
 CLEAR = "Take any wood out of the saw, close the guards and stand clear."
@@ -83,10 +84,10 @@ def needs(needs: Needs, settings: SetupSettings) -> None:
 async def saw_setup(run: Run, settings: SetupSettings) -> None:
     """Set a gang saw for the board thicknesses, tension its blades, and run it up without wood.
 
-    The shafts are stopped at their index and the upper one is lowered. The modules are positioned about the
-    centre line, a board and a kerf apart. Both lifters then rise in step until the blades' mean tension is
-    reached, and each blade is checked. The wedges are set behind the outer blades. The tension spread is the
-    largest difference of a blade from the set tension; idle vibration is an RMS value.
+    The shafts are stopped at their index and the upper one is lowered, and the tensions and the power are tared.
+    The modules are positioned about the centre line, a board and a kerf apart. Both lifters then rise in step until
+    the blades' mean tension is reached, and each blade is checked. The wedges are set behind the outer blades.
+    The tension spread is the largest difference of a blade from the set tension; idle vibration is an RMS value.
     """
     # A resumed run starts here too: nobody knows what was done to the saw meanwhile.
     blades = motion.tension_channels(run.channels)
@@ -99,6 +100,7 @@ async def saw_setup(run: Run, settings: SetupSettings) -> None:
     await motion.lift(run, settings.lift_speed, lambda height: -height - 0.5 if height > 0.1 else 0.0)
     if run.latest(taut := max(blades, key=run.latest)) > motion.SLACK:
         raise Trip(f"{taut} is still {run.latest(taut):.0f} N with the shaft lowered: check its zero and the lifters")
+    await asyncio.gather(run.tare("power", 0.3), *(tare_unloaded(run, blade, settings.tension) for blade in blades))
 
     run.step("Position modules")
     await motion.position_modules(run, modules)

@@ -5,6 +5,7 @@ from pydantic import Field, model_validator
 
 from bench import Block, Hertz, Needs, Percent, Run, Seconds, Series, Settings, Trip, Unit, protocol
 from bench.analysis import Spectra, Statistics
+from protocols.sensing.wild import Tamed
 from protocols.vibration.amplitudes import MIDDLES, amplitude_plot, class_counts
 from protocols.vibration.isolation import Isolation, coherence_plot, gain_plot
 from protocols.vibration.level_control import LevelControl
@@ -112,7 +113,7 @@ async def _hold(run: Run, settings: RandomLevelSettings, control: LevelControl, 
     await control.begin()
     start, corrected, near, fresh = run.time, run.time, 0, True
     with run.stream("table", "payload", span=WINDOW) as blocks:
-        async for block in blocks:
+        async for block in Tamed(run, blocks, {"table": 3 * target}):
             # A scrap before a gap says little about the level, and a late window nothing about the present drive.
             if block.end - max(block.start, corrected) > WINDOW / 2:
                 rms = float(block["table"].std())

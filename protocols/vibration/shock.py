@@ -6,8 +6,10 @@ from pydantic import Field, model_validator
 
 from bench import Array, Needs, Percent, Plot, Run, Seconds, Series, Settings, Trip, protocol
 from bench.analysis import GRAVITY, keep_peaks
+from bench.analysis.glitches import wild_samples
 from bench.analysis.profiles import Profile
 from bench.analysis.shocks import AREAS, Compensated, Shape, compensated, natural_frequencies, pulse, shock_spectrum
+from protocols.sensing.clock import watch_clock
 from protocols.vibration import identification
 from protocols.vibration.closed_loop import Loop, closed_loop, declare, fell_off
 from protocols.vibration.quantities import G
@@ -74,13 +76,14 @@ async def shock(run: Run, settings: ShockSettings) -> None:
     the ideal width. The results peak and velocity_change are means of the magnitudes. The response spectrum is the
     last pulse's: maximax absolute acceleration, by the ramp-invariant filter.
     """
+    watch_clock(run, "control")
     frame, signs = _Frame(settings, run.rate("control")), settings.signs
     fired: list[Array] = []
     run.afterwards(lambda _: _response_spectrum(run, settings, frame, fired[-1]) if fired else None)
     while len(run.rows("pulses")) < len(signs):
         async with closed_loop(run, ["control"]) as loop:
             system = await identification.identify(run, loop, frame.probe, len(frame.target), settings.shaker)
-            control = _ShockControl(loop, system, frame)
+            control = _ShockControl(run, loop, system, frame)
             for level in TRIAL_LEVELS:
                 run.step(f"{level} dB")
                 run.plot(frame.plot(await control.fire(signs[len(run.rows("pulses"))] * 10 ** (level / 20)), level))
@@ -122,8 +125,8 @@ class _Frame:
 class _ShockControl:
     """Iterative learning: the error of each pulse goes through the inverse of the response into the next drive."""
 
-    def __init__(self, loop: Loop, system: identification.System, frame: _Frame) -> None:
-        self._loop, self._frame, size = loop, frame, len(frame.target)
+    def __init__(self, run: Run, loop: Loop, system: identification.System, frame: _Frame) -> None:
+        self._run, self._loop, self._frame, size = run, loop, frame, len(frame.target)
         response = system.response[0]
         fade = np.cos(np.pi / 2 * np.clip((system.frequencies / frame.top - 0.6) / 0.4, 0, 1)) ** 2
         trusted = fade * (system.coherence[0] > identification.LEAST_COHERENCE)
@@ -152,9 +155,14 @@ class _ShockControl:
         if (largest := np.abs(measured).max()) > 1.6 * due:
             raise Trip(
                 f"control reached {abs(largest * level):.3g} g where {abs(due * level):.3g} g is due; "
-                "something rattles, or the table hits its stops"
+                "something rattles, the table hits its stops, or the sensor gave a spike"
             )
-        self._drive = self._drive + 0.7 * self._volts(self._frame.target - measured)
+        error = self._frame.target - measured
+        if (wild := wild_samples(error, due / 10)).any():
+            # It may be a real knock, so it stays in the figures. But the drive must not learn to answer it.
+            self._run.remark("A pulse had a spike in control, from a rattle or a glitch; its figures include that.")
+            error[wild] = 0.0
+        self._drive = self._drive + 0.7 * self._volts(error)
         return np.asarray(measured * math.copysign(1, level))
 
     def _volts(self, acceleration: Array) -> Array:

@@ -5,14 +5,16 @@ from tests.lottery.running import SHORT, plain
 
 SHARE = 0.05
 """Knowing nothing of the method, we ask this of every result, besides its scatter from seed to seed."""
-GLITCH = r"glitch|wild|spike"
+MARGINS = {"%": 0.5, "dB": 0.1}
+"""A result in these units is itself a departure, and may well be near zero."""
+GLITCH = r"^(?!.*replaced from).*(glitch|wild|spike)"
 CLOCK = r"clock"
 
 
 def general(protocol, dice):
     references = [plain(protocol, seed) for seed in (1, 2, 3)]
     ran = references[0]
-    draw = Draw(dict(SHORT.get(protocol, {})), truths=_agreed([each.values() for each in references]), seed=1)
+    draw = Draw(dict(SHORT.get(protocol, {})), truths=_agreed(references), seed=1)
     sensors = [name for name in ran.felt if ran.job.needs.roles.get(name) and ran.felt[name].high > ran.felt[name].low]
     if not sensors:
         return draw
@@ -36,12 +38,18 @@ def general(protocol, dice):
     return draw
 
 
+def vices_of(channel, vices):
+    return {f"sensors.{channel}.{name}": value for name, value in vices.items()}
+
+
 def glitch(draw, channel, level, reading, *results):
-    """One wild reading. It may trip its own channel, and excuses `results`, or all, if it is named."""
+    """One wild reading. It may trip its own channel, and excuses `results`, or all, if it is named.
+
+    A reading that the protocol has replaced excuses nothing: the results must then be right.
+    """
     draw.plant[f"sensors.{channel}.glitch_at"] = float(f"{level:.4g}")
     draw.plant[f"sensors.{channel}.glitch"] = float(f"{reading:.4g}")
-    draw.excuse(GLITCH, *results or "*")
-    draw.excuse(rf"{channel} (reached .* beyond its trip|gave no valid reading)")
+    draw.excuse(rf"{GLITCH}|{channel} (reached .* beyond its trip|gave no valid reading)", *results or "*")
 
 
 def off_clock(draw, dice, channel, *results):
@@ -50,14 +58,15 @@ def off_clock(draw, dice, channel, *results):
     draw.excuse(CLOCK, *results or "*")
 
 
-def _agreed(runs):
-    truths = {}
+def _agreed(references):
+    truths, runs, units = {}, [each.values() for each in references], references[0].job.needs.limitable()
     for name, first in runs[0].items():
+        margin = MARGINS.get(units.get(name), 0.0)
         found = [values.get(name) for values in runs]
         if not isinstance(first, list):
-            truth = _truth(found)
+            truth = _truth(found, margin)
         elif all(len(column or ()) == len(first) for column in found):
-            truth = [_truth(row) for row in zip(*found, strict=True)]
+            truth = [_truth(row, margin) for row in zip(*found, strict=True)]
             truth = None if None in truth else truth
         else:
             truth = None
@@ -66,8 +75,8 @@ def _agreed(runs):
     return truths
 
 
-def _truth(found):
+def _truth(found, margin):
     """None where the seeds disagree on what kind of thing it is."""
     if all(type(each) in (int, float) for each in found):
-        return Near(found[0], SHARE, 4 * (max(found) - min(found)))
+        return Near(found[0], SHARE, margin + 4 * (max(found) - min(found)))
     return found[0] if len(set(found)) == 1 else None
