@@ -64,6 +64,24 @@ def straight_part(x: ArrayLike, y: ArrayLike, tolerance: float, bins: int = 300)
     return best
 
 
+def curve_scatter(x: ArrayLike, y: ArrayLike, bins: int = 300) -> float:
+    """The least tolerance for `straight_part` that noise alone would not break: in y, 3.5 standard deviations.
+
+    It is taken from how far each averaged point lies from the chord of its neighbours.
+    """
+    try:
+        xs, ys = _along_curve(np.asarray(x, dtype=float), np.asarray(y, dtype=float), bins)
+    except ValueError:
+        return 0.0
+    rise, run = ys[6:] - ys[:-6], xs[6:] - xs[:-6]
+    rising = (rise > 0) & (run > 0) & (ys[3:-3] > ys.max() / 10)
+    if not rising.any():
+        return 0.0
+    off_chord = (ys[3:-3] - ys[:-6])[rising] - (xs[3:-3] - xs[:-6])[rising] * rise[rising] / run[rising]
+    deviation = np.quantile(np.abs(off_chord), 0.68) / np.sqrt(1.5)  # the chord's ends add half a variance
+    return float(3.5 * deviation)
+
+
 def _stretches(xs: Array, ys: Array, tolerance: float) -> Iterator[tuple[StraightPart, float, float]]:
     """Those that do not overlap, the largest first. With each its size, and the share by which its slope changes."""
     first, last = np.triu_indices(len(xs), k=9)

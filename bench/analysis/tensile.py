@@ -89,8 +89,9 @@ def without_slips(strain: Array, stress: Array) -> tuple[Array, Array, list[Slip
     position = 0
     while dip := _next_dip(stress, position):
         first, lowest, end = dip
-        position, lost = end, float(strain[end] - strain[first])
-        spliced = np.concatenate([strain[:first], strain[end:] - lost]), np.concatenate([stress[:first], stress[end:]])
+        regained = np.interp(stress[first], stress[end - 1 : end + 1], strain[end - 1 : end + 1])
+        position, lost = end, float(regained - strain[first])
+        spliced = np.append(strain[:first], strain[end:] - lost), np.append(stress[:first], stress[end:])
         try:
             found = tensile(*spliced)
         except ValueError:

@@ -64,6 +64,8 @@ class Axis:
         self._done: asyncio.Future[Any] | None = None
         self._traces: list[tuple[Feed, Trace]] = []
         self._commanding = asyncio.Lock()
+        self.backlash = 0.0
+        """That of the latest cycle."""
 
     @classmethod
     async def of(cls, run: Run, name: str, *, max_force: float = math.inf, max_approach: float = 10.0) -> "Axis":
@@ -96,13 +98,6 @@ class Axis:
     def extension(self) -> float:
         """By the extensometer, or else the position less the frame's give."""
         return self._value("extension")
-
-    @property
-    def backlash(self) -> float:
-        """Millimetres by which the position has been seen to move at a reversal before the force does."""
-        responses = self._mechanics.responses
-        unseen = responses["position"].backlash if "position" in responses else 0.0
-        return max(responses["force"].backlash - unseen, 0.0)
 
     @property
     def least_force(self) -> float:
@@ -178,7 +173,9 @@ class Axis:
                     await self._perform(motion, lambda _, path=path: self._motions.hold(path))  # type: ignore[misc]
             cycled = curve()
             values = getattr(cycled, quantity)
-            yield Loop(float(values.min()), float(values.max()), self._run.time - began, cycled.force, cycled.position)
+            loop = Loop(float(values.min()), float(values.max()), self._run.time - began, cycled.force, cycled.position)
+            self.backlash = loop.backlash
+            yield loop
 
     async def unload(self, speed: float = math.inf, *, to: float | None = None) -> None:
         """Take the load off, and then go back to the position `to`, if one is given."""

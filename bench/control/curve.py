@@ -35,10 +35,23 @@ class Loop:
 
     @property
     def area(self) -> float | None:
-        """Enclosed by force and position, in mJ."""
+        """Enclosed by force and position, in mJ. Damping makes it positive, and backlash takes away from it."""
         if self.position is None:
             return None
         return float(np.trapezoid(np.append(self.force, self.force[0]), np.append(self.position, self.position[0])))
+
+    @property
+    def backlash(self) -> float:
+        """Millimetres by which the position moved at the reversal in mid-cycle before the force did."""
+        if self.position is None:
+            return 0.0
+        turn = int(np.abs(self.position - self.position[0]).argmax())
+        back = np.abs(self.position[turn:] - self.position[turn])
+        relief = np.abs(self.force[turn:] - self.force[turn]) / max(np.ptp(self.force), 1e-12)
+        early = (relief > 0.05) & (relief < 0.35)
+        if np.count_nonzero(early) < 2 or not np.ptp(relief[early]):
+            return 0.0
+        return max(float(np.polyfit(relief[early], back[early], 1)[1]), 0.0)
 
 
 class Trace:

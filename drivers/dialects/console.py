@@ -102,10 +102,11 @@ class Console:
     def _failure(self, awaited: _Awaited) -> InstrumentError:
         if awaited.refused:
             return InstrumentError(f'refused "{awaited.command}": it said {awaited.said[-1]!r}')
-        said = ", ".join(map(repr, dict.fromkeys(awaited.said))) or "nothing in answer"
+        said = ", ".join(map(repr, dict.fromkeys(awaited.said)))
+        said = f"it said {said}" if said else "there was no answer"
         if awaited.acknowledgements:
             said += ", besides what may acknowledge an earlier command"
-        return NoReply(f'"{awaited.command}" was not acknowledged within {self._timeout:g} s; it said {said}')
+        return NoReply(f'"{awaited.command}" was not acknowledged within {self._timeout:g} s; {said}')
 
     async def _send(self, command: bytes, acknowledge: re.Pattern[str] | None) -> None:
         self._forget_the_unanswered()

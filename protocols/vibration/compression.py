@@ -5,6 +5,7 @@ from pydantic import Field
 
 from bench import Array, Axis, Curve, Millimetres, Needs, Newtons, Percent, Plot, Run, Series, Trip, protocol
 from bench.analysis import StraightPart, keep_peaks, straight_part
+from bench.analysis.curves import curve_scatter
 from bench.analysis.glitches import noise_of
 from protocols.materials import loading
 from protocols.materials.loading import CROSSHEAD, Speed
@@ -103,15 +104,15 @@ async def _evaluate(run: Run, settings: CompressionSettings, curve: Curve) -> fl
     run.plot(_curve(travel, force))
     if curve.wild:
         run.remark(f"Wild readings were left out of the curve: {curve.wild}. They are in the stored samples.")
-    try:
-        line = await run.compute(straight_part, travel, force, force.max() * settings.straightness / 100)
-    except ValueError as error:
-        loaded = travel[force > force.max() / 10]
+    tolerance, scatter = force.max() * settings.straightness / 100, curve_scatter(travel, force)
+    if scatter > tolerance:
         run.remark(
-            f"No stiffness or working point was determined: {error}. Under load the specimen gave "
-            f"{np.ptp(loaded) if len(loaded) else 0:.2g} mm, with noise of {noise_of(travel):.2g} mm and "
-            f"{noise_of(force):.2g} N; a wider straightness may help."
+            f"Noise scatters the curve by more than straightness allows, so {scatter / force.max():.2%} was used."
         )
+    try:
+        line = await run.compute(straight_part, travel, force, max(tolerance, scatter))
+    except ValueError as error:
+        run.remark(f"No stiffness or working point was determined: {error}.")
         return None
     load = settings.working_load or (line.start + line.end) / 2
     margin = min(load - line.start, line.end - load)
@@ -138,6 +139,10 @@ def _remark_on(run: Run, line: StraightPart, travel: Array, force: Array) -> Non
         )
     elif line.reaches_end:
         run.remark("The curve was still straight where loading ended, so linear_to is a lower bound.")
+    if (covered := (line.end - line.start) / force.max()) < 0.2:
+        run.remark(
+            f"The straight part covers only {covered:.0%} of the force. See whether it is the one that you meant."
+        )
     count = int(np.count_nonzero((force >= line.start) & (force <= line.end)))
     noise = math.hypot(noise_of(force), line.slope * noise_of(travel))
     if (doubt := 3 * noise * math.sqrt(12 / max(count, 1)) / (line.end - line.start)) > DOUBTFUL:

@@ -30,6 +30,12 @@ class FrameSketch(LineEmulator):
     def energised(self, port: str) -> bool:
         return self._demand != 0
 
+    def inject(self, fault: str, random: np.random.Generator) -> None:
+        super().inject(fault, random)
+        if fault == "unplug":  # it draws its power from the cable, and makes the motor's steps itself
+            self.changing()
+            self._demand = 0.0
+
     def command(self, line: str) -> None:
         word, _, number = line.partition(" ")
         try:

@@ -73,7 +73,7 @@ def test_a_stop_needs_no_stream_and_is_confirmed_only_by_its_acknowledgement(ack
     [
         (b"ERR too fast\n", "refused \"V 5.000\": it said 'ERR too fast'", 0.001),
         (b"12.5\nNOT OK\n", "\"V 5.000\" was not acknowledged within 1 s; it said 'NOT OK'", 1),
-        (b"12.5\n", '"V 5.000" was not acknowledged within 1 s; it said nothing in answer', 1),
+        (b"12.5\n", '"V 5.000" was not acknowledged within 1 s; there was no answer', 1),
     ],
 )
 def test_a_command_that_is_not_acknowledged_is_an_error(answer, message, seconds):

@@ -77,7 +77,8 @@ def test_coil_current_stiffens_the_mount_and_analyze_agrees_with_scipy_on_the_ru
 
 def test_a_resumed_mount_test_repeats_neither_the_press_nor_a_level():
     quick = {"speed": "40 mm/min", "max_force": "1300 N", "hold": "2 s", "tolerance": "10 %"}
-    first = simulate("mount-test", quick, faults=["estop@37.5"])
+    second_level = [event["time"] for event in simulate("mount-test", quick).events("step")][-1]
+    first = simulate("mount-test", quick, faults=[f"estop@{second_level + 1}"])
     assert (first.result["status"], len(first.rows("levels"))) == ("tripped", 1)
     said = hilbench("resume", first.stored.path, "--json")
     assert said["stiffness"] == first["stiffness"]

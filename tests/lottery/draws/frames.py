@@ -20,7 +20,7 @@ def home_built(dice, force, *, stiffness):
         "frame.backlash": dice.uniform(0, 0.15),
         "frame.seating": dice.uniform(0, 0.03),
         "frame.lag": dice.log(0.005, 0.25),
-        "rate": dice.choice([10, 10, 20, 80, 80, 200]),
+        "rate": dice.choice([10, 10, 20, 40, 80]),
         "takes": dice.choice(["speed", "speed", "position"]),
         "sensors.force.clock": dice.uniform(-10, 10),
     }
@@ -92,7 +92,7 @@ def compression(dice):
     draw.truths = lambda rig: {"stiffness": Near(stiffness, 0.05), "peak_force": Near(rig.frame.peak, 0.015)}
     if specimen == "pad" and stiffness > 3 * draw.plant["frame.stiffness"]:
         draw.excuse("still seating", "stiffness")
-    draw.excuse("noise makes the stiffness uncertain|bends throughout", "stiffness")
+    draw.excuse("noise makes the stiffness uncertain|Noise scatters|bends throughout", "stiffness")
     return draw
 
 

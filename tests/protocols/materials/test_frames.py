@@ -1,0 +1,151 @@
+"""`tension`, `compression` and `creep` on awkward frames. The expected values are the plant's parameters."""
+
+import math
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from bench import InputError
+from bench.engine.job import Job
+from bench.engine.prompts import Attendance
+from bench.plan import Plan
+from bench.settings import overridden
+from bench.simulation.virtual import Simulation
+from bench.wiring import Bench
+from tests.simulating import conduct, hilbench, simulate
+
+ALUMINIUM = {"specimen.modulus": 69_000, "specimen.proof_strength": 276, "specimen.ultimate": 310}
+ALUMINIUM |= {"specimen.elongation": 12}
+PULL = {"area": "7 mm^2", "gauge_length": "30 mm", "max_force": "4 kN", "speed": "4 mm/min"}
+PULL |= {"plastic_speed": "30 mm/min"}
+
+
+def on_the_frame(protocol, settings, plant=None, edit=("", ""), **rest):
+    plan = Plan.load(protocol, list(settings.items()))
+    typed = [(key, str(value).lower()) for key, value in ({"rate": 20} | (plant or {})).items()]
+    simulation = Simulation("home-built", overridden({}, typed), 1)
+    simulation.bench = Bench(tomllib.loads(re.sub(*edit, simulation.bench_text)), "bench.toml")
+    return conduct(Job(plan, simulation.bench, simulation, seed=1, speed=math.inf, **rest))
+
+
+def remarks(outcome):
+    return " ".join(outcome.result["remarks"])
+
+
+@pytest.mark.parametrize(
+    ("vice", "words"),
+    [
+        ({"frame.slack": 1.0}, "slack"),
+        ({"sensors.force.offset": 150}, "read 1[45].* N at the start, and was tared"),
+        ({"sensors.force.glitch_at": 900, "sensors.force.glitch": 2400}, "Wild readings"),
+        ({"frame.slip_at": 1200}, "a grip slips"),
+        ({"frame.slip_at": 600, "frame.slip": 0.2}, "a grip slips"),
+        ({"takes": "position", "rate": 10}, "10 readings a second"),
+    ],
+)
+def test_tension_is_right_and_says_what_it_met(vice, words):
+    outcome = on_the_frame("tension", PULL, ALUMINIUM | vice)
+    assert outcome["modulus"] == pytest.approx(69_000, rel=0.03)
+    assert [outcome["rp02"], outcome["rm"]] == pytest.approx([276, 310], rel=0.01)
+    assert outcome["elongation"] == pytest.approx(12, abs=0.2)  # at 10 Hz the samples are 0.17 % apart
+    assert re.search(words, remarks(outcome))
+    assert hilbench("analyze", "tension", outcome.stored.path, "--json")["modulus"] == outcome["modulus"]
+
+
+def test_modulus_and_yield_are_measured_at_the_slow_speed_whatever_the_slack():
+    outcome = on_the_frame("tension", PULL, ALUMINIUM | {"frame.slack": 1.0, "frame.slip_at": 1200})
+    faster = next(event["time"] for event in outcome.events("command") if event["value"] > 4.1)
+    force = outcome.stored.channel("force")
+    assert force.values[force.times < faster].max() > 276 * 7
+
+
+@pytest.mark.parametrize("edit", [("\nstiffness = .*", ""), ("5000 N/mm", "3500 N/mm")])
+def test_the_crosshead_alone_gives_no_modulus(edit):
+    outcome = on_the_frame("tension", PULL, ALUMINIUM, edit)
+    assert (outcome["modulus"], outcome["total_elongation"]) == (None, None)
+    assert outcome["rp02"] == pytest.approx(276, rel=0.01)
+    together = float(re.search(r"together have (\d+) N/mm", remarks(outcome))[1])
+    assert together == pytest.approx(1 / (1 / 5000 + 30 / (69_000 * 7)), rel=0.01)
+
+
+def test_crosshead_travel_that_is_called_extension_is_noticed():
+    edit = (r'(?s)\[channels.position\](.*)position = "position"', r"[channels.extension]\1")
+    assert "kept pace with the crosshead" in remarks(on_the_frame("tension", PULL, ALUMINIUM, edit))
+    assert "kept pace" not in remarks(on_the_frame("tension", PULL, ALUMINIUM | {"extensometer": True}))
+
+
+def test_a_weak_specimen_is_tested_with_the_default_limit():
+    outcome = simulate("tension", {"area": "0.8 mm^2", "plastic_speed": "60 mm/min"})
+    assert (outcome.result["status"], outcome["rm"]) == ("completed", pytest.approx(320, rel=0.03))
+
+
+@pytest.mark.parametrize(("answer", "status"), [("yes", "completed"), ("1", "completed"), ("No", "tripped")])
+def test_the_question_takes_yes_and_no(answer, status):
+    outcome = on_the_frame("tension", PULL, ALUMINIUM, attendance=Attendance(answers=[("broken", answer)]))
+    assert outcome.result["status"] == status
+
+
+def test_a_question_takes_nothing_else():
+    with pytest.raises(InputError, match="yes or no is needed"):
+        on_the_frame("tension", PULL, attendance=Attendance(answers=[("broken", "0.5")]))
+
+
+def test_a_stiff_specimen_is_not_overloaded():
+    outcome = simulate("compression", {"max_force": "200 N"}, {"mount.stiffness": 20_000, "frame.slack": 0.1})
+    peak = outcome.simulation.rig.frame.peak
+    assert (outcome.result["status"], peak < 210) == ("completed", True)
+    assert outcome["peak_force"] == pytest.approx(peak, rel=0.015)
+
+
+def test_compression_with_a_slow_cell_on_a_frame_whose_positive_is_tension():
+    pad = {"pad.stiffness": 500, "pad.linear_from": 30, "rate": 10, "frame.stiffness": 2000}
+    outcome = on_the_frame("compression", {"max_force": "400 N"}, pad)
+    frame = outcome.simulation.rig.frame
+    assert (outcome["stiffness"], frame.peak) == pytest.approx((500, 400), rel=0.02)
+    assert frame.motor == pytest.approx(0, abs=0.05)
+    assert "10 readings a second" in remarks(outcome)
+
+
+def test_a_force_beyond_the_trip_on_its_own_side_is_refused():
+    with pytest.raises(InputError, match=r"max_force .* channels.force.trip_below = -500 N"):
+        on_the_frame("compression", {}, edit=('"-5000 N"', '"-500 N"'))
+
+
+SLOW_POLYMER = {"strip.stiffness": 600, "strip.creep_stiffness": 900, "strip.retardation": 60}
+
+
+def test_creep_is_that_of_a_kelvin_element():
+    outcome = on_the_frame("creep", {"force": "300 N", "duration": "40 s", "loading_time": "1 s"}, SLOW_POLYMER)
+    assert outcome["creep"] == pytest.approx(300 / 900 * (1 - math.exp(-40 / 60)), rel=0.04)
+    assert outcome["creep_rate"] == pytest.approx(3600 * 300 / 900 / 60 * math.exp(-35 / 60), rel=0.06)
+    assert outcome["relaxation"] is None
+
+
+def test_relaxation_is_that_of_a_standard_solid():
+    plant = SLOW_POLYMER | {"extensometer": True, "frame.backlash": 0}
+    outcome = on_the_frame("creep", {"extension": "0.5 mm", "duration": "40 s", "loading_time": "1 s"}, plant)
+    assert outcome["relaxation"] == pytest.approx(40 * (1 - math.exp(-40 / 36)), rel=0.04)
+    assert outcome["creep"] is None
+
+
+def test_a_resumed_creep_test_keeps_its_curve():
+    first = on_the_frame("creep", {"duration": "40 s", "loading_time": "1 s"}, SLOW_POLYMER, faults=["estop@25"])
+    said = hilbench("resume", first.stored.path, "--json", "--speed", "max")
+    assert (said["hold_time"], said["initial_extension"]) == pytest.approx((40, first["initial_extension"]), rel=0.01)
+    assert said["creep"] == pytest.approx(300 / 900 * (1 - math.exp(-40 / 60)), rel=0.08)
+
+
+def test_the_tutorials_files_pull_a_bar_over_a_real_port(serve):
+    page = (Path(__file__).parents[3] / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    files = dict(re.findall(r"(?s)```toml\n# (\w+\.toml)\n(.*?)```", page))
+    Path("pull.toml").write_text(files["pull.toml"])
+    served = serve("pull.toml", "--rig", "home-built", "--sim-set", "specimen.elongation=4").bench.read_text()
+    bench = files["frame.toml"].replace("/dev/ttyACM0", tomllib.loads(served)["instruments"]["board"]["address"])
+    bench = bench.replace("{position}", "{position},{released}")  # the simulated board prints its emergency stop too
+    Path("frame.toml").write_text("simulated = true\n" + bench + served[served.index("[simulation]") :])
+    quick = ["--set", "speed=10 mm/min", "--set", "plastic_speed=30 mm/min"]
+    said = hilbench("run", "pull.toml", "--bench", "frame.toml", "--out", "bar-1", "--json", *quick)
+    assert [said["modulus"], said["rp02"], said["rm"]] == pytest.approx([205_000, 220, 320], rel=0.05)
+    assert "0.2 % line" in Path("bar-1/report.html").read_text()
