@@ -64,7 +64,8 @@ class Regulator:
         if self._task is None:
             self._start()
         self._watch.zero, self._calm_since = zero, self._run.time
-        if self._stages is None:
+        if self._stages is None or self._tuning.predictor:
+            self._stages = None
             self._tuning.begin()
         self._arrived.clear()
         await self._arrived.wait()
@@ -87,7 +88,9 @@ class Regulator:
         run = self._run
         self._commands.add(run.time, run.setpoint(self._name))
         self._readings, self._pi, self._owed = Readings(), Pi(self._sent), 0.0
-        self._watch = Watch(self._channel, run.channels[self._channel], self._name, run.actuators[self._name])
+        self._watch = Watch(
+            self._channel, run.channels[self._channel], self._name, run.actuators[self._name], self._gain
+        )
         self._task = run.spawn(self._hold())
 
     async def _hold(self) -> None:
@@ -113,6 +116,8 @@ class Regulator:
             return
         if self._switch or not (self._gain and self._integral_time):
             await self._tuning.observe(readings, switch=self._switch)
+        else:
+            self._commands.forget_before(readings.time)
 
         known = self._tuning.predictor
         near = max(ARRIVED * self._longest_way, 2 * readings.noise)
@@ -186,7 +191,7 @@ class Regulator:
 
     def _judge(self, known: Predictor | None, value: float, near: float) -> None:
         """Notice an arrival, and trip if none is coming."""
-        readings, aim, time = self._readings, self._aim, self._run.time
+        readings, aim = self._readings, self._aim
         pace = known.pace if known else self._integral_time or 30 * self._first_stage
         if known or self._gain:
             limit = min(self._actuator.min, self._actuator.max, key=lambda limit: abs(limit - self._sent))

@@ -17,7 +17,7 @@ class Stages:
 
     def __init__(self, time: float, idle: float, limit: float, seconds: float, *, switch: bool) -> None:
         self._idle, self._limit, self._switch = idle, limit, switch
-        self._began, self._seconds, self._ends = time, seconds, time + seconds
+        self._seconds, self._ends = seconds, time + seconds
         self._share = 0.0
         self._idling = (time, math.inf)
         self.patience = time + (300 if switch else 150) * seconds

@@ -13,8 +13,11 @@ LEAST_PATIENCE = 2.0
 class Watch:
     """Values are raw readings. The messages give them less `zero`, as the protocol knows them."""
 
-    def __init__(self, channel: str, unit: str, actuator: str, actuator_unit: str) -> None:
+    def __init__(self, channel: str, unit: str, actuator: str, actuator_unit: str, gain: float | None) -> None:
         self._channel, self._unit, self._actuator, self._actuator_unit = channel, unit, actuator, actuator_unit
+        self._checks = f"check that the sensor is attached and that {actuator} works"
+        if gain:
+            self._checks += ", and the sign of the gain"
         self.zero = 0.0
         self._fell_from, self._suspect = 0.0, 0
         self._limit: float | None = None
@@ -59,18 +62,18 @@ class Watch:
             if -gained > max(5 * readings.noise, 0.1 * abs(aim - value)):
                 raise Trip(
                     f"{self._channel} has moved away from {self._shown(aim)} to {self._shown(value)}, although "
-                    f"{self._actuator} is at its limit of {units.show(limit, self._actuator_unit)}: check that the "
-                    f"sensor is attached, that {self._actuator} works, and the sign of a given gain"
+                    f"{self._actuator} is at its limit of {units.show(limit, self._actuator_unit)}: "
+                    f"{self._checks}"
                 )
             raise Trip(
                 f"{self._channel} = {self._shown(aim)} is out of reach: it stays at {self._shown(value)} with "
-                f"{self._at(limit)}, which is its limit; change the target, or check the sensor and {self._actuator}"
+                f"{self._at(limit)}, which is its limit; change the target, or {self._checks}"
             )
 
     def no_response(self, readings: Readings, output: float) -> Trip:
         return Trip(
             f"{self._channel} does not respond to {self._actuator}: it reads {self._shown(readings.value)} with "
-            f"{self._at(output)}; check that the sensor is attached and that {self._actuator} works"
+            f"{self._at(output)}; {self._checks}"
         )
 
     def _shown(self, value: float) -> str:
