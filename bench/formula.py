@@ -26,7 +26,9 @@ _COMPARISONS = {
     ast.LtE: np.less_equal,
     ast.Eq: np.equal,
 }
+_FUNCTIONS = {"sin": np.sin, "cos": np.cos, "exp": np.exp}
 _TRUTH = {"truth": 1.0}
+_CELSIUS = {"degree_Celsius": 1.0}
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,26 @@ class _Term:
     value: Callable[[Mapping[str, Any]], Any]
     powers: Mapping[str, float]
     is_zero: bool = False
+    is_answer: bool = False
+    """Yes or no: a condition, and also the number 1 or 0."""
 
 
 class Formula:
-    """Numbers with units, channels, + - * / ^, abs, sqrt, min, max, pi, comparisons, and, or, not."""
+    """Numbers with units, channels, + - * / ^, abs, sqrt, sin, cos, exp, min, max, pi, comparisons, and, or, not."""
 
-    def __init__(self, text: str, channels: Mapping[str, str], unit: str | None) -> None:
-        """`channels` gives each name's unit. With no `unit` it is a condition. Raises ValueError saying why not."""
+    def __init__(
+        self, text: str, channels: Mapping[str, str], unit: str | None, others: Mapping[str, str | None] | None = None
+    ) -> None:
+        """`channels` gives each name's unit. With no `unit` it is a condition. Raises ValueError saying why not.
+
+        `others` are further names, such as results, with None as the unit of a yes or no. A channel hides one of the
+        same name. Where they are given, a formula need name nothing.
+        """
         if len(text) > MAX_LENGTH:
             raise ValueError(f"it is longer than {MAX_LENGTH} characters")
-        self._channels, self._quantities = channels, [match.groups("") for match in _QUANTITY.finditer(text)]
+        self._units = {**(others or {}), **channels}
+        self._kinds = "channel" if others is None else "channel or earlier result"
+        self._quantities = [match.groups("") for match in _QUANTITY.finditer(text)]
         places = iter(range(len(text)))
         try:
             tree = ast.parse(_QUANTITY.sub(lambda _: f" {next(places)} ", text).replace("^", "**").strip(), mode="eval")
@@ -61,7 +73,7 @@ class Formula:
                 problems.append(error)
         else:
             raise problems[0]
-        if not self.names:
+        if not self.names and others is None:
             raise ValueError("it names no channel")
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
@@ -69,6 +81,8 @@ class Formula:
             return self._value(values)
 
     def _in(self, term: _Term, unit: str | None) -> Callable[[Mapping[str, Any]], Any]:
+        if unit is None and term.is_answer:
+            return lambda values: np.not_equal(term.value(values), 0)
         if (unit is None) != (term.powers == _TRUTH):
             raise ValueError(
                 "a comparison such as force > 1 kN is needed" if unit is None else "a comparison is no quantity"
@@ -86,14 +100,10 @@ class Formula:
                 scale, powers = units.in_base_units(unit)[self._meaning]
                 constant = units.parse_number(number) * scale
                 return _Term(lambda _: constant, powers, is_zero=constant == 0)
-            case ast.Name("pi") if "pi" not in self._channels:
+            case ast.Name("pi") if "pi" not in self._units:
                 return _Term(lambda _: math.pi, {})
             case ast.Name(name):
-                if name not in self._channels:
-                    raise ValueError(f"there is no channel {name}; {choose_from(name, self._channels)}")
-                self.names += [name] * (name not in self.names)
-                scale, powers = units.in_base_units(self._channels[name])[self._meaning]
-                return _Term(lambda values: values[name] * scale, powers)
+                return self._named(name)
             case ast.UnaryOp(ast.USub(), operand):
                 return _applied(np.negative, self._number(operand))
             case ast.UnaryOp(ast.Not(), operand):
@@ -107,7 +117,7 @@ class Formula:
                     raise ValueError("a power takes a plain number")
                 return _raised(self._number(left), float(exponent.value({})))
             case ast.BinOp(left, ast.Add() | ast.Sub() as operator, right):
-                return _folded(_ARITHMETIC[type(operator)], map(self._number, (left, right)))
+                return _folded(_ARITHMETIC[type(operator)], self._summands(left, right))
             case ast.BinOp(left, ast.Mult() | ast.Div() as operator, right):
                 a, b, sign = self._number(left), self._number(right), 1 if isinstance(operator, ast.Mult) else -1
                 powers = {base: a.powers.get(base, 0) + sign * b.powers.get(base, 0) for base in {*a.powers, *b.powers}}
@@ -124,9 +134,36 @@ class Formula:
                 return _applied(np.abs, self._number(argument))
             case ast.Call(ast.Name("sqrt"), [argument], []):
                 return _raised(self._number(argument), 0.5)
+            case ast.Call(ast.Name(function), [argument], []) if function in _FUNCTIONS:
+                if (angle := self._number(argument)).powers.keys() - {"radian"}:
+                    raise ValueError(f"{function} takes a plain number or an angle, not {_words(angle.powers)}")
+                return _Term(lambda values: _FUNCTIONS[function](angle.value(values)), {})
             case ast.Call(ast.Name("min" | "max" as which), [_, _, *_] as arguments, []):
                 return _folded(np.minimum if which == "min" else np.maximum, map(self._number, arguments))
-        raise ValueError("only + - * / ^, abs, sqrt, min, max, pi, < <= == >= >, and, or and not are understood")
+        raise ValueError(
+            "only + - * / ^, abs, sqrt, sin, cos, exp, min, max, pi, < <= == >= >, and, or and not are understood"
+        )
+
+    def _named(self, name: str) -> _Term:
+        if name not in self._units:
+            raise ValueError(f"there is no {self._kinds} {name}; {choose_from(name, self._units)}")
+        if name not in self.names:
+            self.names.append(name)
+        if (unit := self._units[name]) is None:
+            return _Term(lambda values: values[name] * 1.0, {}, is_answer=True)
+        scale, powers = units.in_base_units(unit)[self._meaning]
+        return _Term(lambda values: values[name] * scale, powers)
+
+    def _summands(self, *nodes: ast.expr) -> list[_Term]:
+        """A product in kelvins, such as a rate times a time, is a difference, and so may be added to °C."""
+        terms = [self._number(node) for node in nodes]
+        if all(term.powers != _CELSIUS for term in terms):
+            return terms
+        products = [isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div) for node in nodes]
+        return [
+            _Term(term.value, _CELSIUS) if is_product and term.powers == {"kelvin": 1} else term
+            for term, is_product in zip(terms, products, strict=True)
+        ]
 
     def _number(self, node: ast.expr) -> _Term:
         if (term := self._term(node)).powers == _TRUTH:
@@ -134,9 +171,9 @@ class Formula:
         return term
 
     def _truth(self, node: ast.expr) -> _Term:
-        if (term := self._term(node)).powers != _TRUTH:
+        if (term := self._term(node)).powers != _TRUTH and not term.is_answer:
             raise ValueError("and, or and not join comparisons")
-        return term
+        return _Term(term.value, _TRUTH)
 
 
 def _applied(work: Callable[[Any], Any], term: _Term) -> _Term:

@@ -29,6 +29,7 @@ def render(template: str, **content: Any) -> bytes:
     )
     environment.globals |= {"words": words, "svg": svg, "max_rows": MAX_TABLE_ROWS}
     environment.filters |= {"unit": pretty, "moment": _moment, "typed": _typed}
+    environment.tests["steps"] = _is_steps
     return environment.get_template(template).render(content).encode(errors="backslashreplace")
 
 
@@ -49,6 +50,10 @@ def write_findings(
 
 def _moment(iso: str | None) -> str:
     return f"{datetime.datetime.fromisoformat(iso):%Y-%m-%d %H:%M:%S UTC%z}" if iso else "–"
+
+
+def _is_steps(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(each, dict) for each in value)
 
 
 def _typed(value: Any) -> str:

@@ -50,6 +50,8 @@ VALUES = {"force": 2.0, "normal": 8000.0, "torque": 10.0, "speed": 3000.0, "oil"
         ("oil - room", "°C", 50), ("shake * 3 kg", "N", 58.8399), ("force / normal", "%", 25),
         ("force > 1500 N and not oil >= 80 °C", None, True), ("49 Hz < speed < 51 Hz", None, True),
         ("force < 0 or shake > 20 m/s^2", None, False),
+        ("force * sin(30 deg)", "N", 1000), ("cos(speed * 0.01 s)", "", -1), ("exp(-force / 2 kN)", "", 1 / math.e),
+        ("room + 3 °C/min * (force / 100 N/s)", "°C", 21), ("oil - force * 1 K/kN", "°C", 68),
     ],
 )  # fmt: skip
 def test_formulas(text, unit, value):
@@ -63,11 +65,17 @@ def test_formulas(text, unit, value):
         ("froce > 1 N", None, "did you mean force"), ("force", None, "comparison"), ("1 N > 0 N", None, "no channel"),
         ("__import__('os').getcwd() > force", None, "understood"), ("force.real > 1 N", None, "understood"),
         ("(" * 400, None, "cannot be read"), ("oil", "K", "units do not match"),
+        ("sin(force)", "", "sin takes a plain number or an angle"), ("oil - 300 K", "°C", "units do not match"),
     ],
 )  # fmt: skip
 def test_a_wrong_formula_says_why(text, unit, words):
     with pytest.raises(ValueError, match=words):
         Formula(text, UNITS, unit)
+
+
+@pytest.mark.parametrize(("text", "value"), [("cracked", True), ("not cracked", False), ("cracked == 0", False)])
+def test_a_yes_or_no_is_a_condition(text, value):
+    assert Formula(text, UNITS, None, {"cracked": None})({"cracked": True}) == value
 
 
 @given(
