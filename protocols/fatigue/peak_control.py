@@ -96,7 +96,8 @@ class PeakReader:
         self._samples = np.concatenate([self._samples, [block.times, block["force"], block["displacement"]]], axis=1)
         while len(self.sent) > 1 and (end := self.sent[1][0] + self._late + self._hold / 2) <= block.end:
             start, target, demand = self.sent.popleft()
-            first, last = self._samples[0].searchsorted([begin := start + self._late + self._hold / 2, end])
+            begin = start + self._late + self._hold / 2
+            first, last = self._samples[0].searchsorted([begin, end])
             (times, force, displacement), self._samples = self._samples[:, first:last], self._samples[:, last:]
             swing, self._before = target.force - self._before, target.force
             rising, self._largest = swing > 0, max(self._largest, abs(swing))
@@ -104,13 +105,15 @@ class PeakReader:
             if len(times) > 2 and (len(times) + 2) * np.diff(times).min() > 0.9 * (end - begin):
                 at = force.argmax() if rising else force.argmin()
                 reach = float(displacement.min()), float(displacement.max())
-                if abs(swing) > self._largest / 3:
-                    left_at = times[np.abs(force - force[at]) <= abs(swing) / 20][-1]
-                    self._late += FOLLOWING * (left_at - self.sent[0][0] - self._late)
-                    self._late = min(max(self._late, -MOST_LATE), MOST_LATE)
+                if abs(swing) > self._largest / 3:  # a small swing is timed poorly
+                    self._follow(left_at=times[np.abs(force - force[at]) <= abs(swing) / 20][-1])
                 beyond = _to_the_corner(force if rising else -force, at)
-                peak = (each[at] + beyond * (each[at] - each[at - 1]) for each in (force, displacement))
-                yield Peak(target, demand, *map(float, peak), reach)
+                top, travel = (each[at] + beyond * (each[at] - each[at - 1]) for each in (force, displacement))
+                yield Peak(target, demand, float(top), float(travel), reach)
+
+    def _follow(self, left_at: float) -> None:
+        late = self._late + FOLLOWING * (left_at - self.sent[0][0] - self._late)
+        self._late = min(max(late, -MOST_LATE), MOST_LATE)
 
 
 def _to_the_corner(values: Array, at: int) -> float:

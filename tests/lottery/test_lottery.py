@@ -1,4 +1,4 @@
-"""One draw of each protocol, and the proof that the judge can fail. `make lottery` runs hundreds."""
+"""A few draws, and the proof that the judge can fail. `make lottery` runs hundreds."""
 
 import shlex
 
@@ -12,8 +12,9 @@ from tests.lottery.tickets import drawn, families, play, protocols, shortfalls, 
 from tests.simulating import hilbench
 
 
-def test_one_draw_of_every_protocol():
-    judgements = [play(protocol, 1) for protocol in protocols()]
+def test_a_draw_of_each_family_and_a_general_one():
+    firsts = [next(iter(family.DRAWS)) for family in families() if hasattr(family, "DRAWS")]
+    judgements = [play(protocol, 1) for protocol in [*firsts, "brake-stop", "spectrum-fatigue", "shock"]]
     assert {each.command or each.protocol: each.failures for each in judgements if each.failures} == {}
     assert list(shortfalls(judgements)) == []
 
