@@ -15,7 +15,8 @@ from protocols.general.sequence_steps import Setpoint, Step
 Results = Mapping[str, str | None]
 """The unit of each; None for a yes or no."""
 
-_PLAIN = re.compile(r"[+−-]?[\d.,][\d., ]*(?:[eE][+-]?\d+)? *(?:(?:[^\W\d]|[°%])\S*)?")
+_PLAIN = re.compile(r"[+−-]?[\d.,][\d., ]*(?:[eE][+-]?\d+)? *(?:(?:[^\W\d]|[°%])\S*)?|on|off|")
+"""A quantity or a switch's state, which is no attempt at a formula."""
 
 
 def parse_condition(text: str, channels: Mapping[str, str], results: Results) -> Formula:

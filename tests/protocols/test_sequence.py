@@ -347,6 +347,7 @@ def test_a_force_that_belongs_to_no_axis_is_refused():
         ({"wait_until": "force > 10", "within": "1 s"}, r"a plain number where a force \(N\) is needed"),
         ({"wait": "1 s"}, "did you mean wait_until"),
         ({"repeat": 10**9, "steps": CYCLE}, "at most"),
+        ({"set": "coil", "to": "on"}, "a current such as"),
         ({"tare": "froce"}, "did you mean force"),
         ({"set": "coil", "to": "3 * 1 A"}, "asks for 3 A, beyond the limit"),
         ({"set": "coil", "to": "2 * force"}, r"steps\[1\].to: the units do not match"),
