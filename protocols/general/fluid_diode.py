@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from bench import Block, Needs, Plot, Run, Series, Settings, Trip, Unit, protocol
+from bench import Block, Needs, Plot, Regulator, Run, Series, Settings, Trip, Unit, protocol
 from bench.analysis import keep_peaks, ratio_of_means
 from protocols.general.trials import Headway, Spoiled, Table, columns, reach, repeat
 
@@ -15,7 +15,9 @@ DIRECTIONS = ("forward", "reverse")
 WINDOW = 0.2
 STEADY = 0.01
 """How near the pressure must be to its set value, as a share of it."""
-START_WITHIN = 60.0
+START_WITHIN = 90.0
+PRESSURE_WITHIN = 2.0
+"""Seconds for which the pump may run fast with no pressure to show for it."""
 
 
 class DiodeSettings(Settings):
@@ -52,11 +54,12 @@ async def fluid_diode(run: Run, settings: DiodeSettings) -> None:
     mass against time. Diodicity is the mean reverse time over the mean forward time, and its uncertainty is half
     the width of the 95 % confidence interval that follows from the scatter of the trials.
     """
+    pump = Regulator(run, "pressure", "pump")
     for leg, direction in enumerate(DIRECTIONS, 1):
         if len(run.rows("trials")) < leg * settings.repeats:
             await _let_down(run, settings)
             await run.confirm("fitted", f"Fit the diode for {direction} flow.", direction=direction)
-            trial = partial(_trial, run, settings, direction)
+            trial = partial(_trial, run, settings, pump, direction)
             await repeat(run, direction.capitalize(), "trials", leg * settings.repeats, trial, _times)
     forward, reverse = columns(run, "trials")["time"].reshape(2, -1)
     diodicity, uncertainty = await run.compute(ratio_of_means, reverse, forward)
@@ -66,14 +69,15 @@ async def fluid_diode(run: Run, settings: DiodeSettings) -> None:
     run.result("diodicity_uncertainty", uncertainty)
 
 
-async def _trial(run: Run, settings: DiodeSettings, direction: str, number: int) -> dict[str, Any]:
+async def _trial(run: Run, settings: DiodeSettings, pump: Regulator, direction: str, number: int) -> dict[str, Any]:
     await _let_down(run, settings)
     with run.stream("tank", "pressure", span=WINDOW) as blocks:
-        readings = _pumping(run, settings, blocks)
+        readings = _readings(run, settings, blocks)
+        run.spawn(pump.go_to(settings.pressure))
         await _steady(settings, readings)
         await run.actuator("drain_shut").set(True)
         times, masses, pressures = np.array(await _fill(run, settings, readings)).T
-    await run.actuator("pump").rest()
+    await pump.stop()
     await run.actuator("drain_shut").rest()
     if np.abs(pressures / settings.pressure - 1).max() > 5 * STEADY:
         raise Spoiled(f"the pressure wandered between {pressures.min():.3g} and {pressures.max():.3g} bar")
@@ -92,20 +96,16 @@ Reading = tuple[float, float, float]
 """Time, the mass in the tank and the pressure."""
 
 
-async def _pumping(run: Run, settings: DiodeSettings, blocks: AsyncIterator[Block]) -> AsyncIterator[Reading]:
-    """Hold the pressure for as long as the readings are taken."""
-    pump, highest = run.actuator("pump"), 0.0
-    await pump.set(speed := pump.max / 4)
+async def _readings(run: Run, settings: DiodeSettings, blocks: AsyncIterator[Block]) -> AsyncIterator[Reading]:
+    """They trip on a dead pressure sensor sooner than the regulator, which would try the pump's full speed first."""
+    plausible_at = run.time
     async for block in blocks:
-        share = float(block["pressure"].mean()) / settings.pressure
-        highest = min(max(highest, share), 1.0)
-        if (highest > 0.2 and share < highest / 2) or (share < 0.02 and speed > 0.6 * pump.max):
-            raise Trip(f"pressure is {share * settings.pressure:.2f} bar with the pump on: check the sensor and pipes")
-        # A pump's pressure goes with its speed squared, so this gain suits any size of pump.
-        wanted = min(speed * min(max(share, 0.1), 10) ** (-WINDOW / 2), pump.max)
-        if not math.isclose(wanted, speed, rel_tol=2e-4):
-            await pump.set(speed := wanted)
-        yield float(block.times.mean()), float(block["tank"].mean()), share * settings.pressure
+        pressure = float(block["pressure"].mean())
+        if pressure > 0.02 * settings.pressure or run.setpoint("pump") < 0.6 * run.actuator("pump").max:
+            plausible_at = block.end
+        elif block.end - plausible_at > PRESSURE_WITHIN:
+            raise Trip(f"pressure is {pressure:.2f} bar with the pump on: check the sensor and pipes")
+        yield float(block.times.mean()), float(block["tank"].mean()), pressure
 
 
 async def _steady(settings: DiodeSettings, readings: AsyncIterator[Reading]) -> None:

@@ -103,6 +103,7 @@ def test_a_pause_between_trials_stops_the_rig_and_changes_no_result(protocol):
         ("fluid-diode", "a0", 0.0, "not filling"),
         ("fluid-diode", "a1", 0.0, "pressure is 0.00 bar with the pump on"),
         ("fluid-diode", "a1", 3.0, "pressure is .* with the pump on"),
+        ("fluid-diode", "a1", 12.0, "pressure fell from .* bar at once"),
         ("runout", "a0", 0.0, "probe's reading does not change"),
         ("runout", "d1", 0.0, "index does not show"),
         ("clutch-trip", "a0", 0.0, "slipped at 0 N·m: check the torque sensor"),

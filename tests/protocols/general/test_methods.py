@@ -54,7 +54,7 @@ def test_too_little_in_the_tank_is_remarked_on():
     ("protocol", "settings", "plant", "reason"),
     [
         ("fluid-diode", {}, {"drain_time": 1e6, "forward_flow": 30}, "beyond its trip_above of 8 kg"),
-        ("fluid-diode", {}, {"pump_head": 1.5}, "the pump does not hold 2 bar"),
+        ("fluid-diode", {}, {"pump_head": 1.5}, "pressure = 2 bar is out of reach: it stays at 1."),
         ("fluid-diode", {}, {"forward_flow": 0}, "the tank is not filling"),
         ("clutch-trip", {"max_torque": "30 N*m"}, {}, "did not slip up to the max_torque of 30"),
         ("tap-test", {"band_from": "9 kHz"}, {"frequency": 500}, "nothing rang within the band"),
