@@ -23,11 +23,14 @@ class AxisWiring:
     """The channel for each of force, position and extension that is measured."""
     sign: int
     """-1 if the specimen is loaded by negative set-points, and the channels then fall."""
-    trip: float
-    """The force channel's trip on the side to which it is loaded, in N; infinite if it has none."""
-    capacity: float | None
-    """The larger of that channel's trips, in N, as a hint of the machine's size."""
+    trips: dict[int, float]
+    """The size in N of each trip that the force has: under 1 in the direction of loading, and under -1 against it."""
     table: AxisTable
+    more_load_cells: tuple[str, ...] = ()
+    """The force is the mean of these and the one in `sensors`."""
+
+    def channels(self, quantity: str) -> tuple[str, ...]:
+        return (self.sensors[quantity], *(self.more_load_cells if quantity == "force" else ()))
 
 
 def check_axes(file: BenchFile, where: str) -> None:

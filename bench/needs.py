@@ -1,7 +1,7 @@
 """What a protocol needs and gives, declared first so that it can be checked before anything moves."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NoReturn
 
 from pydantic import Field, model_validator
@@ -130,13 +130,18 @@ class Needs:
                 self._refuse(f'actuators.{actuator}.safe must be "0 mm/min", or an axis cannot stand still')
 
         wired = file.channels[force]
-        trips = {1: wired.trip_above, -1: wired.trip_below}
-        reach = {side: side * units.convert(trip, wired.unit, "N") for side, trip in trips.items() if trip is not None}
-        capacity = max(reach.values(), default=None)
-        self.axes[name] = AxisWiring(
-            actuator, takes_position, sensors, sign, reach.get(sign, math.inf), capacity, table
-        )
+        sides = {1: wired.trip_above, -1: wired.trip_below}
+        trips = {sign * side: side * units.convert(at, wired.unit, "N") for side, at in sides.items() if at is not None}
+        self.axes[name] = AxisWiring(actuator, takes_position, sensors, sign, trips, table)
         return self.axes[name]
+
+    def tensioner(self, name: str, load_cells: Sequence[str], stiffness: float) -> None:
+        """An axis that the method knows, and not the bench file: a declared actuator and declared load cells in N.
+
+        Its force is their mean, and rises by no more than about `stiffness` N/mm.
+        """
+        table = AxisTable(force=load_cells[0], stiffness=stiffness)
+        self.axes[name] = AxisWiring(name, False, {"force": table.force}, 1, {}, table, (*load_cells[1:],))
 
     def is_axis(self, actuator: str, channel: str) -> bool:
         """Whether the actuator takes a speed or a position, and the channel is its force or its travel."""

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import math
 from collections.abc import AsyncIterator, Callable, Iterator
+from statistics import fmean
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from bench.control.curve import Curve, Loop, Trace
 from bench.control.gauge import Gauge
 from bench.control.mechanics import Mechanics
 from bench.control.motions import Ending, Motion, Motions, standing
-from bench.control.motor import Motor
+from bench.control.motor import Drive, Motor
 from bench.control.paths import Shape, Stroke
 from bench.engine.feed import Feed
 from bench.engine.run import Run
@@ -36,7 +37,11 @@ class Axis:
     It learns the stiffness, the delay and the backlash as it goes. It trips the run if a motion brings no response.
     """
 
-    def __init__(self, run: Run, name: str, max_force: float, max_approach: float, at_rest: dict[str, Block]) -> None:
+    _task: asyncio.Task[None]
+
+    def __init__(
+        self, run: Run, name: str, motor: Motor, max_force: float, max_approach: float, at_rest: dict[str, Block]
+    ) -> None:
         """Use `of`."""
         self._run, self._wiring = run, run.axes[name]
         self._sensors = self._wiring.sensors
@@ -47,17 +52,17 @@ class Axis:
         frame = self._wiring.table.stiffness
         self._compliance = 1 / frame if frame else 0.0
         gauges = {
-            quantity: Gauge(block.names[0], block.times, self._scales[quantity] * block.values[0])
+            quantity: Gauge(block.names[0], block.times, self._scales[quantity] * block.values.mean(axis=0))
             for quantity, block in at_rest.items()
         }
         if "position" in gauges and "extension" not in gauges:
             force, position = at_rest["force"], gauges["position"]
-            stretch = position.value - self._compliance * self._scales["force"] * force.values[0]
+            stretch = position.value - self._compliance * self._scales["force"] * force.values.mean(axis=0)
             gauges["extension"] = Gauge(position.channel, force.times, stretch)
             gauges["extension"].noise = math.hypot(position.noise, gauges["extension"].noise)
         period = 1 / run.rate(self._sensors["force"])
         self._span = SPAN if period < SPAN else 0.0
-        self._mechanics = Mechanics(self._wiring, Motor(run, self._wiring), gauges, self._span + period)
+        self._mechanics = Mechanics(self._wiring, motor, gauges, self._span + period)
         self._motions = Motions(self._mechanics, max_force, max_approach)
         self._motion: Motion[Any] | None = None
         self._then: Callable[[Any], Motion[None] | None] = lambda _: None
@@ -68,22 +73,33 @@ class Axis:
         """That of the latest cycle."""
 
     @classmethod
-    async def of(cls, run: Run, name: str, *, max_force: float = math.inf, max_approach: float = 10.0) -> "Axis":
+    async def of(
+        cls,
+        run: Run,
+        name: str,
+        *,
+        max_force: float = math.inf,
+        max_approach: float = 10.0,
+        max_speed: float = math.inf,
+        drive: Drive | None = None,
+    ) -> "Axis":
         """The axis that `needs.axis` declared. It listens to its sensors for a moment, and moves nothing.
 
-        No move goes beyond `max_force`, and the force must answer within `max_approach` of travel.
+        No move goes beyond `max_force`, and the force must answer within `max_approach` of travel. Where one motion
+        takes several actuators, `drive` is given the speed at each tick, and sets them.
         """
-        sensors = run.axes[name].sensors
+        wiring = run.axes[name]
 
-        async def listen(channel: str) -> Block:
-            with run.stream(channel, span=min(max(0.5, 15 / run.rate(channel)), 3.0), steering=True) as feed:
+        async def listen(quantity: str) -> Block:
+            span = min(max(0.3, 15 / run.rate(wiring.sensors[quantity])), 3.0)
+            with run.stream(*wiring.channels(quantity), span=span, steering=True) as feed:
                 while len(block := await anext(feed)) < 3:
                     pass
             return block
 
-        blocks = await asyncio.gather(*map(listen, sensors.values()))
-        axis = cls(run, name, max_force, max_approach, dict(zip(sensors, blocks, strict=True)))
-        run.spawn(axis._steer())
+        at_rest = dict(zip(wiring.sensors, await asyncio.gather(*map(listen, wiring.sensors)), strict=True))
+        axis = cls(run, name, Motor(run, wiring, max_speed, drive), max_force, max_approach, at_rest)
+        axis._task = run.spawn(axis._steer())
         return axis
 
     @property
@@ -105,9 +121,9 @@ class Axis:
         return self._mechanics.touch
 
     @property
-    def extension_is_travel(self) -> bool:
-        """The extensometer has kept pace with the crosshead wherever the force rose, as if it were on no specimen."""
-        return "extension" in self._sensors and self._motions.share_of_travel > 0.95
+    def travel(self) -> float:
+        """What has been commanded so far, as far as it has had time to act."""
+        return self._mechanics.travel
 
     def quantity_of(self, channel: str) -> Quantity:
         quantities: tuple[Quantity, ...] = ("force", "position", "extension")
@@ -115,7 +131,9 @@ class Axis:
 
     async def tare(self, *quantities: Quantity) -> None:
         """Take the present readings as zero: of the force, or of the quantities that are named."""
-        await asyncio.gather(*(self._run.tare(self._sensors[each]) for each in quantities or ["force"]))
+        await asyncio.gather(
+            *(self._run.tare(name) for each in quantities or ["force"] for name in self._wiring.channels(each))
+        )
 
     async def approach(self, speed: float = math.inf) -> None:
         """Advance until the force answers, and stand. It is slow enough for the stiffest likely specimen."""
@@ -170,7 +188,7 @@ class Axis:
                     due = max(due + half, self._run.time + 0.8 * half)  # a late stroke is made up for, a little
                     path = Stroke(start, end, self._run.time, due - self._run.time, shape)
                     motion = self._motions.stroke(quantity, path, end - start)
-                    await self._perform(motion, lambda _, path=path: self._motions.hold(path))  # type: ignore[misc]
+                    await self._perform(motion, self._motions.hold)
             cycled = curve()
             values = getattr(cycled, quantity)
             loop = Loop(float(values.min()), float(values.max()), self._run.time - began, cycled.force, cycled.position)
@@ -191,6 +209,11 @@ class Axis:
         self._motion, self._mechanics.holding = None, False
         async with self._commanding:
             await self._mechanics.motor.stop()
+
+    async def close(self) -> None:
+        """Stop for good. The end of the run does that too."""
+        await self.stop()
+        self._task.cancel()
 
     @contextlib.contextmanager
     def recording(self) -> Iterator[Callable[[], Curve]]:
@@ -225,13 +248,14 @@ class Axis:
     def _zero(self, quantity: str) -> float:
         if quantity not in self._sensors:
             return self._zero("position") - self._compliance * self._zero("force")
-        return float(self._scales[quantity] * self._run.zero(self._sensors[quantity]))
+        return float(self._scales[quantity] * fmean(map(self._run.zero, self._wiring.channels(quantity))))
 
     async def _perform(self, motion: Motion[T], then: Callable[[T], Motion[None] | None] = lambda _: None) -> T:
         """`then` gives the motion that goes on in the background afterwards."""
         if self._motion is None:
             await self.stop()
-        self._mechanics.zero = self._zero("force")
+        if self._mechanics.free:  # a tare under load does not change what no load reads
+            self._mechanics.zero = self._zero("force")
         self._motions.begin()
         done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
         self._motion, self._then, self._done = motion, then, done
@@ -246,8 +270,10 @@ class Axis:
         mechanics = self._mechanics
         with contextlib.ExitStack() as stack:
             feeds = {
-                quantity: stack.enter_context(self._run.stream(channel, span=self._span, steering=True))
-                for quantity, channel in self._sensors.items()
+                quantity: stack.enter_context(
+                    self._run.stream(*self._wiring.channels(quantity), span=self._span, steering=True)
+                )
+                for quantity in self._sensors
             }
             while True:
                 lead = await self._next_force(feeds["force"])
@@ -276,7 +302,7 @@ class Axis:
 
     def _newest(self, quantity: str, blocks: list[Block]) -> tuple[Array, Array]:
         times = np.concatenate([block.times for block in blocks])
-        values = np.concatenate([block.values[0] for block in blocks])
+        values = np.concatenate([block.values.mean(axis=0) for block in blocks])
         first = int(np.searchsorted(times, times[-1] - 2.5 * SPAN))
         return times[first:], self._scales[quantity] * values[first:]
 

@@ -59,11 +59,13 @@ class Lookout:
             self._free_from = mechanics.travel, force.value
             return
         travel, change = direction * (mechanics.travel - self._free_from[0]), force.value - self._free_from[1]
-        wrong_way = -direction * change > max(5 * mechanics.touch, 0.01 * mechanics.spans["force"])
+        relaxation = 0.3 * abs(self._free_from[1] - mechanics.zero)  # of a specimen that was loaded to begin with
+        wrong_way = -direction * change > max(5 * mechanics.touch, 0.01 * mechanics.spans["force"], relaxation)
         if wrong_way and travel > 0 and not mechanics.stiffness.known:
             raise Trip(
                 f"{force.channel} changed by {self._shown(change):.3g} N as {name} went "
-                f"{self._shown(direction * travel):.2g} mm: both must rise with the set-point, so check the sign of channels.{force.channel}.scale"
+                f"{self._shown(direction * travel):.2g} mm: both must rise with the set-point, so "
+                f"check the sign of channels.{force.channel}.scale"
             )
         if travel > min(self._max_approach, within or math.inf):
             raise Trip(

@@ -108,4 +108,4 @@ class Mechanics:
         """A specimen in series with the frame is softer than the frame. Its figure may be rough."""
         if frame := self.wiring.table.stiffness:
             return 1.5 * frame
-        return min(max((self.wiring.capacity or 0.0) / CELL_DEFLECTION, STIFFEST[0]), STIFFEST[1])
+        return min(max(max(self.wiring.trips.values(), default=0.0) / CELL_DEFLECTION, STIFFEST[0]), STIFFEST[1])

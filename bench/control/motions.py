@@ -17,6 +17,8 @@ Ending = Literal["until", "force", "fall"]
 
 USUAL_TIME = 3.0
 """Seconds that a move takes if it is given no rate."""
+PATIENCE = 120.0
+"""Seconds in which a quantity that has not arrived must come a tenth nearer."""
 SHORTEST_DELAY, LONGEST_DELAY = 0.06, 1.5
 
 
@@ -31,8 +33,7 @@ class Motions:
         self._servo = Servo(mechanics, "force")
         self._lookout = Lookout(mechanics, max_approach)
         self._stroke_travel: float | None = None
-        self._start = mechanics.travel, mechanics.gauges.get("extension", mechanics.force).value
-        self._shares: list[tuple[float, float]] = []
+        self._rate_given = False
 
     @property
     def resolution(self) -> float:
@@ -41,13 +42,7 @@ class Motions:
     @property
     def limit(self) -> float:
         """The load at which a move ends: the test's own limit, or one just inside the trip."""
-        return min(self._max_force, 0.99 * self._mechanics.wiring.trip - self._mechanics.zero)
-
-    @property
-    def share_of_travel(self) -> float:
-        """What the extension had made of the travel when a move had brought half its highest load."""
-        half = self._shares[-1][0] / 2 if self._shares else 0.0
-        return next((share for load, share in self._shares if load >= half), 0.0)
+        return self._limit(1)
 
     def begin(self) -> None:
         """Call it before each motion..."""
@@ -58,14 +53,14 @@ class Motions:
         """...and this at each of its ticks."""
         self._lookout.check()
 
-    def approach(self, speed: float, direction: int = 1, room: float | None = None) -> Motion[None]:
+    def approach(self, speed: float) -> Motion[None]:
         """Until the force answers."""
         mechanics = self._mechanics
-        room = self.limit - mechanics.load if room is None else room
+        room = self.limit - mechanics.load
         mechanics.spans["force"] = room if math.isfinite(room) else 0.0
         while mechanics.free or not mechanics.stiffness.engaged:
-            self._lookout.expect_contact(direction)
-            yield direction * min(speed, mechanics.approach_speed(room))
+            self._lookout.expect_contact(1)
+            yield min(speed, mechanics.approach_speed(room))
 
     def move(
         self, quantity: str, rate: float, until: Callable[[], bool], force_rate: float, *, through_slip: bool
@@ -85,7 +80,6 @@ class Motions:
             lookout.expect_contact(1)
             if "extension" in mechanics.wiring.sensors:
                 lookout.expect_extension()
-                self._note_share()
             speed = mechanics.exploring_speed(self.limit)
             if mechanics.stiffness.engaged:
                 speed = min(speed, force_rate / mechanics.stiffness.slope)
@@ -103,6 +97,7 @@ class Motions:
         size = max(abs(distance), abs(end() - mechanics.zero)) if quantity == "force" else abs(distance)
         mechanics.spans["force"] = self._max_force if math.isfinite(self._max_force) else 0.0
         mechanics.spans[quantity] = size
+        self._rate_given = rate is not None
         pace = rate or max(size / USUAL_TIME, 10 * servo.tolerance)
         if abs(distance) > 50 * servo.tolerance and not mechanics.delay_known:
             yield from self._measure_delay(servo, end(), pace)
@@ -124,13 +119,14 @@ class Motions:
         self._mechanics.spans[quantity] = abs(towards - servo.gauge.value)
         yield from self._measure_delay(servo, towards, rate)
 
-    def stroke(self, quantity: str, path: Stroke, span: float) -> Motion[None]:
+    def stroke(self, quantity: str, path: Stroke, span: float) -> Motion[Path]:
         """It ends by the clock if the quantity has arrived by then, and else when it has."""
         mechanics, servo = self._mechanics, self._servo_for(quantity)
         mechanics.spans[quantity], start = abs(span), mechanics.travel
         within = self._max_approach if self._stroke_travel is None else 1.5 * self._stroke_travel + PLAY
         yield from self._follow(servo, path, 1 if span > 0 else -1, max(0.01 * abs(span), servo.tolerance), within)
         self._stroke_travel = max(abs(mechanics.travel - start), self._stroke_travel or 0.0)
+        return path
 
     def hold(self, path: Path) -> Motion[None]:
         while True:
@@ -154,12 +150,6 @@ class Motions:
                 break
             yield -min(speed, left / mechanics.reaction)
 
-    def _note_share(self) -> None:
-        mechanics, (travel, extension) = self._mechanics, self._start
-        if mechanics.travel > travel and mechanics.load > 1.1 * (self._shares[-1][0] if self._shares else 0.0):
-            share = (mechanics.gauges["extension"].value - extension) / (mechanics.travel - travel)
-            self._shares.append((mechanics.load, share))
-
     def _servo_for(self, quantity: str) -> Servo:
         if self._servo.quantity != quantity:
             self._servo = Servo(self._mechanics, quantity)
@@ -168,13 +158,20 @@ class Motions:
     def _follow(
         self, servo: Servo, path: Path, direction: int, near: float, within: float | None = None
     ) -> Motion[None]:
+        mechanics, nearest, nearer_at = self._mechanics, math.inf, self._mechanics.time
         while True:
             speed = self._steered(servo, path, within)
-            if (
-                path.finished
-                and direction * (path.end - servo.gauge.value) <= near + abs(path.end_rate) * servo.response_time
-            ):
+            left = direction * (path.end - servo.gauge.value) - abs(path.end_rate) * servo.response_time
+            unloaded = servo.quantity == "force" and mechanics.free
+            if path.finished and left <= (max(near, mechanics.touch) if unloaded else near):
                 return
+            if left < 0.9 * nearest or unloaded or not path.finished:
+                nearest, nearer_at = left, mechanics.time
+            elif mechanics.time - nearer_at > PATIENCE:
+                raise Trip(
+                    f"{servo.gauge.channel} has stayed short of its target for {PATIENCE:g} s: {mechanics.motor.name} "
+                    "is too slow or too coarse for it, or its gain is too low"
+                )
             yield speed
 
     def _steered(self, servo: Servo, path: Path, within: float | None = None) -> float:
@@ -203,15 +200,22 @@ class Motions:
         )
 
     def _within_limit(self, speed: float) -> float:
-        """The speed, slowed in time for the limit of the force."""
-        mechanics = self._mechanics
-        if mechanics.load >= self.limit:
-            raise Trip(f"{mechanics.force.channel} reached its limit of {self.limit:.4g} N before the end of the move")
-        if math.isfinite(self._max_force) and not mechanics.holding:
-            return min(speed, mechanics.exploring_speed(self.limit))
-        if mechanics.stiffness.engaged and math.isfinite(self.limit):
-            return min(speed, mechanics.landing_speed(1.02 * self.limit - mechanics.load, 1))
+        """The speed of a travel that is steered, slowed in time for the limit of the force."""
+        mechanics, direction = self._mechanics, 1 if speed >= 0 else -1
+        limit, load = self._limit(direction), direction * mechanics.load
+        if load >= limit:
+            raise Trip(f"{mechanics.force.channel} reached its limit of {limit:.4g} N before the end of the move")
+        if mechanics.holding or math.isinf(limit):
+            return speed
+        if math.isfinite(self._max_force) or not self._rate_given:
+            return direction * min(abs(speed), mechanics.exploring_speed(limit, direction))
+        if mechanics.stiffness.engaged:
+            return direction * min(abs(speed), mechanics.landing_speed(1.02 * limit - load, direction))
         return speed
+
+    def _limit(self, direction: int) -> float:
+        mechanics = self._mechanics
+        return min(self._max_force, 0.99 * mechanics.wiring.trips.get(direction, math.inf) - direction * mechanics.zero)
 
     def _measure_delay(self, servo: Servo, end: float, pace: float) -> Motion[None]:
         """Go a tenth of the way and stop. The run-on, over the rate before the stop, is the delay."""

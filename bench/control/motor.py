@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Awaitable, Callable
 
 from bench.axes import AxisWiring
 from bench.engine.run import Run
@@ -11,17 +12,21 @@ POSITIONER_SPEED = 2.0
 """The most mm/s at which a position set-point is moved: its limits say nothing of how fast the actuator can follow."""
 MEMORY = 5.0
 
+Drive = Callable[[float], Awaitable[None]]
+
 
 class Motor:
     """Speeds are in mm/s and travel in mm, positive in the direction of loading."""
 
-    def __init__(self, run: Run, wiring: AxisWiring) -> None:
+    def __init__(self, run: Run, wiring: AxisWiring, max_speed: float, drive: Drive | None) -> None:
+        self._drive = drive
         self._run, self._wiring, self._actuator = run, wiring, run.actuator(wiring.actuator)
         self.name, self.speed = wiring.actuator, 0.0
         unit = run.actuators[wiring.actuator]
         self._scale: float = wiring.sign * convert(1.0, "mm" if wiring.takes_position else "mm/s", unit)
-        limits = sorted([self._actuator.min / self._scale, self._actuator.max / self._scale])
-        self.limits = (-POSITIONER_SPEED, POSITIONER_SPEED) if wiring.takes_position else (limits[0], limits[1])
+        ends = sorted([self._actuator.min / self._scale, self._actuator.max / self._scale])
+        low, high = (-POSITIONER_SPEED, POSITIONER_SPEED) if wiring.takes_position else ends
+        self.limits = max(low, -max_speed), min(high, max_speed)
         self._changes = deque([(run.time, 0.0, 0.0)])  # time, travel until then, and speed from then on
         self._sent = 0.0
 
@@ -35,6 +40,10 @@ class Motor:
     async def drive(self, speed: float, resolution: float = 0.0) -> None:
         """Call it at every tick. A change below `resolution`, or of a few per cent, is not worth a command."""
         speed = min(max(speed, self.limits[0]), self.limits[1])
+        if self._drive:
+            self._note(speed)
+            await self._drive(speed)
+            return
         if self._wiring.takes_position and (step := self.travel(self._run.time) - self._sent):
             self._sent += step
             await self._actuator.set(self._run.setpoint(self.name) + step * self._scale)

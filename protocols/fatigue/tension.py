@@ -3,15 +3,27 @@ import math
 import numpy as np
 from pydantic import Field
 
-from bench import Axis, Findings, Millimetres, Needs, Newtons, Percent, Run, StoredRun, Trip, protocol, read_recording
+from bench import (
+    Axis,
+    Findings,
+    Millimetres,
+    Needs,
+    Newtons,
+    Percent,
+    Run,
+    StoredRun,
+    Trip,
+    protocol,
+    read_recording,
+)
 from bench.analysis.tensile import has_yielded
 from protocols.fatigue import tensile_results
 from protocols.fatigue.quantities import SquareMillimetres
 from protocols.materials import loading
-from protocols.materials.loading import CROSSHEAD, Speed
+from protocols.materials.loading import CROSSHEAD, Speed, Tare
 
 
-class TensionSettings(loading.TareSettings, tensile_results.ModulusSettings):
+class TensionSettings(tensile_results.ModulusSettings):
     diameter: Millimetres = Field(5.0, gt=0)
     """Nominal. The operator is asked for the measured one..."""
     area: SquareMillimetres | None = Field(None, gt=0)
@@ -30,6 +42,7 @@ class TensionSettings(loading.TareSettings, tensile_results.ModulusSettings):
     """...or at this strain."""
     max_approach: Millimetres = Field(2.0, gt=0)
     """The run trips if the crosshead travels this far without a force, or after that without an extension."""
+    tare: Tare = True
 
 
 def needs(needs: Needs, settings: TensionSettings) -> None:
@@ -64,13 +77,14 @@ async def tension(run: Run, settings: TensionSettings) -> None:
         run.remark("The test was interrupted, and the specimen may have relaxed or aged meanwhile.")
         loading.recover_position(run, axis)
     else:
-        await loading.zero_the_force(run, axis, settings)
+        await loading.zero_the_force(run, axis, tare=settings.tare)
         wiring = run.axes[CROSSHEAD]
         measured = {"sensors": wiring.sensors, "sign": wiring.sign, "frame": wiring.table.stiffness}
         run.checkpoint(area=area, gauge_length=settings.gauge_length, start=run.time, **measured)
 
     run.step("Pull")
-    if "origin" not in run.saved:
+    at_rest = None if "origin" in run.saved else axis.extension
+    if at_rest is not None:
         await axis.approach(settings.speed / 60)
         loading.keep_position(run, axis, origin=axis.extension)
     curve = _LiveCurve(run, settings, axis)
@@ -81,7 +95,7 @@ async def tension(run: Run, settings: TensionSettings) -> None:
         run.remark("The specimen was whole at max_force or max_strain, and is still under load. Rm is a lower bound.")
     elif not await run.yes_or_no("broken", "The force fell. Is the specimen broken?"):
         raise Trip("the force fell, but the specimen is whole: see whether the grips slipped, and check the load cell")
-    if axis.extension_is_travel:
+    if "extension" in run.axes[CROSSHEAD].sensors and at_rest is not None and curve.share_of_travel(at_rest) > 0.95:
         run.remark(
             "The extension kept pace with the crosshead. If that channel is the crosshead's travel and no "
             "extensometer, the modulus includes the frame and is too low: name the channel position."
@@ -117,19 +131,26 @@ class _LiveCurve:
 
     def __init__(self, run: Run, settings: TensionSettings, axis: Axis) -> None:
         self._run, self._settings, self._axis = run, settings, axis
-        self._points: list[tuple[float, float]] = []
+        self._points: list[tuple[float, float, float]] = []
         self._shown_at, self._yielded = run.time, run.saved.get("yielded", False)
 
     def yielded(self) -> bool:
         return self.at_its_end() or self._yielded
 
+    def share_of_travel(self, at_rest: float) -> float:
+        """What the extension had made of the crosshead's travel at half the highest stress."""
+        strains, stresses, travels = np.array(self._points).T
+        half = np.argmax(stresses >= stresses.max() / 2)
+        extension = strains[half] * self._settings.gauge_length + self._run.saved["origin"] - at_rest
+        return float(extension / max(travels[half], 1e-9))
+
     def at_its_end(self) -> bool:
         run = self._run
         strain = (self._axis.extension - run.saved["origin"]) / self._settings.gauge_length
-        self._points.append((strain, self._axis.force / run.saved["area"]))
+        self._points.append((strain, self._axis.force / run.saved["area"], self._axis.travel))
         if run.time - self._shown_at >= 0.5:
             self._points = self._points[:: 1 + len(self._points) // 4000]
-            strains, stresses = np.array(self._points).T
+            strains, stresses, _ = np.array(self._points).T
             self._shown_at, self._yielded = run.time, self._yielded or has_yielded(strains, stresses)
             run.plot(tensile_results.curve_plot(100 * strains, stresses))
             loading.keep_position(run, self._axis, yielded=self._yielded)

@@ -125,7 +125,8 @@ class CycleReport:
             self._remark(
                 "backlash",
                 f"enclose {last.area:.3g} mJ, which is too little: the machine's backlash takes about "
-                f"{last.backlash_area:.2g} mJ off the area. Measure the position at the specimen to avoid that.",
+                f"{last.backlash_area:.2g} mJ off the area, so the specimen's own is near "
+                f"{last.area + last.backlash_area:.2g} mJ. Measure the position at the specimen to avoid that.",
             )
 
     def _remark(self, kind: str, text: str) -> None:

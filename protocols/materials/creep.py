@@ -4,10 +4,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Array, Axis, Millimetres, Needs, Newtons, Plot, Run, Seconds, Series, protocol
+from bench import Array, Axis, Millimetres, Needs, Newtons, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis.glitches import noise_of
 from protocols.materials import loading
-from protocols.materials.loading import CROSSHEAD
+from protocols.materials.loading import CROSSHEAD, Tare
 
 FORCE = 300.0
 STEADY = 0.01
@@ -16,7 +16,7 @@ MOST_POINTS = 2000
 FORCE_PLOT, EXTENSION_PLOT = "Force", "Extension"
 
 
-class CreepSettings(loading.TareSettings):
+class CreepSettings(Settings):
     force: Newtons | None = Field(None, gt=0)
     """Held, for creep. It is 300 N if no extension is given either..."""
     extension: Millimetres | None = Field(None, gt=0)
@@ -33,6 +33,7 @@ class CreepSettings(loading.TareSettings):
     """For relaxation: the run trips at this force. If it is not given, just inside the bench's trip."""
     max_approach: Millimetres = Field(10.0, gt=0)
     """The run trips if the crosshead travels this far without meeting a force."""
+    tare: Tare = True
 
     @model_validator(mode="after")
     def _one_is_held(self) -> Self:
@@ -47,7 +48,7 @@ def needs(needs: Needs, settings: CreepSettings) -> None:
     forces = {"max_force": settings.max_force or 0.0} if settings.extension else {"force": settings.force or FORCE}
     wiring = needs.axis(CROSSHEAD, settings.loading, extensometer=settings.loading == "tension", forces=forces)
     loading.declare_sensors(needs, or_extensometer=True)
-    if settings.extension and not settings.max_force and math.isinf(wiring.trip):
+    if settings.extension and not settings.max_force and 1 not in wiring.trips:
         needs.refuse("max_force", f"the bench has no trip on the force in {settings.loading}, so give this limit")
     needs.confirmation("fitted")
     needs.results(initial_force="N", final_force="N", initial_extension="mm", final_extension="mm")
@@ -80,7 +81,7 @@ async def creep(run: Run, settings: CreepSettings) -> None:
 async def _load(run: Run, settings: CreepSettings, axis: Axis) -> None:
     run.step("Load")
     if "tared" not in run.saved:
-        await loading.zero_the_force(run, axis, settings)
+        await loading.zero_the_force(run, axis, tare=settings.tare)
         run.checkpoint(tared=True)
     if "origin" in run.saved:
         run.remark("The test was interrupted. Nothing was held meanwhile, and that time is not counted.")

@@ -4,20 +4,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bench import Axis, Needs, Run, Settings, Unit, convert
+from bench import Axis, Needs, Run, Unit, convert
 from bench.units import show
 
 Speed = Annotated[float, Unit("mm/min"), Field(gt=0)]
+Tare = Annotated[
+    bool, Field(description="What the load cell reads at the start is its zero. Turn it off for a loaded specimen.")
+]
 
 CROSSHEAD = "crosshead"
 SLOW = 20.0
 """A load cell with fewer readings a second gets a remark."""
 LEAST_RATE = 1.0
-
-
-class TareSettings(Settings):
-    tare: bool = True
-    """What the load cell reads at the start is taken as zero. Turn it off for a specimen that is already loaded."""
 
 
 def declare_sensors(needs: Needs, *, or_extensometer: bool) -> None:
@@ -28,9 +26,9 @@ def declare_sensors(needs: Needs, *, or_extensometer: bool) -> None:
         needs.sensor("position", "mm")
 
 
-async def zero_the_force(run: Run, axis: Axis, settings: TareSettings) -> None:
+async def zero_the_force(run: Run, axis: Axis, *, tare: bool) -> None:
     channel = run.axes[CROSSHEAD].sensors["force"]
-    if settings.tare:
+    if tare:
         await axis.tare("force")
         if abs(zero := run.zero(channel)) > axis.least_force:
             run.remark(

@@ -50,6 +50,7 @@ class BladeSettings(TensionSettings):
 
 def needs(needs: Needs, settings: BladeSettings) -> None:
     tension_needs(needs, settings, other_tensions=max(settings.tensions))
+    needs.tensioner(motion.TENSIONER, ["tension1"], motion.STIFFEST_TENSIONER)
     needs.sensor("deflection", "mm", min_rate=round(4 * settings.strip.natural_frequency(max(settings.tensions))))
     needs.sensor("side_force", "N", min_rate=10)
     needs.actuator("pusher", "mm", push=settings.push)
@@ -87,7 +88,7 @@ async def saw_blade(run: Run, settings: BladeSettings) -> None:
     for target in settings.tensions[len(run.rows("tensions")) :]:
         run.step(_step(target), pausable=True)
         await run.pause()
-        await motion.tension_to(run, target, ["tension1"], settings.lift_speed, settings.stroke)
+        await motion.tension_to(run, target, settings.lift_speed, settings.stroke)
         stiffness = await _push(run, settings)
         await run.pause()
         frequency = await _tap(run, settings)

@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Mapping, Sequence
 
-from bench import Run, Trip, ticks
+from bench import Axis, Run, Trip, ticks
 
 TICK = 0.05
 APPROACH = 0.25
@@ -14,6 +14,8 @@ PLACED = 0.04
 """A module or a wedge is in place within this many millimetres."""
 SLACK = 25.0
 """A blade is slack below this many newtons."""
+TENSIONER, STIFFEST_TENSIONER = "lifter1", 800.0
+"""The axis of both lifters, and the most N/mm by which a blade's tension is expected to rise."""
 
 
 def tension_channels(channels: Collection[str]) -> list[str]:
@@ -73,51 +75,43 @@ async def patiently(run: Run, seconds: float, failure: Callable[[], str]) -> Asy
         yield
 
 
-async def lift(run: Run, top: float, distance: Callable[[float], float]) -> None:
-    """Move both lifters in step, until `distance`, which is given their mean height, is zero."""
+def _lifters(run: Run) -> Callable[[float], Awaitable[None]]:
+    """Sets the speed of both, and keeps them in step. Call it at every tick."""
     first, second = Drive(run, "lifter1", "lift1"), Drive(run, "lifter2", "lift2")
-    async for _ in patiently(run, 30 + 40 / top, lambda: "the lifters did not settle: check them and their sensors"):
-        heights = run.latest("lift1"), run.latest("lift2")
-        if not (left := distance(sum(heights) / 2)):
-            break
-        speed = towards(left, top)
-        # Only ever slow the one in front, so that neither goes beyond `top` or backwards.
-        lead = (heights[0] - heights[1]) * math.copysign(1, speed) / APPROACH / abs(speed)
+
+    async def drive(speed: float) -> None:
+        # Only ever slow the one in front, so that neither goes beyond the speed or backwards.
+        lead = (run.latest("lift1") - run.latest("lift2")) / APPROACH / speed if speed else 0.0
         await first.set(speed * min(max(1 - lead, 0), 1))
         await second.set(speed * min(max(1 + lead, 0), 1))
-    await first.set(0)
-    await second.set(0)
+
+    return drive
 
 
-async def tension_to(run: Run, target: float, channels: Sequence[str], top: float, stroke: float) -> None:
-    """Bring the mean of `channels` to the target, while watching that every blade takes its share."""
-    blades = tension_channels(run.channels)
-    spring, mark, least = 400.0, (math.nan, math.nan), 0.0  # N/mm, a cautious guess until it has been measured
-    band = max(0.003 * target, 0.7)
+async def lower(run: Run, top: float) -> None:
+    drive = _lifters(run)
+    async for _ in patiently(run, 30 + 40 / top, lambda: "the lifters did not settle: check them and their sensors"):
+        if (height := (run.latest("lift1") + run.latest("lift2")) / 2) <= 0.1:
+            break
+        await drive(towards(-height - 0.5, top))
+    await drive(0)
 
-    def distance(height: float) -> float:
-        nonlocal spring, mark, least
-        tension = sum(map(run.latest, channels)) / len(channels)
+
+async def tension_to(run: Run, target: float, top: float, stroke: float) -> None:
+    """Bring the tensioner's force to the target, while watching that every blade takes its share."""
+    blades, lifters = tension_channels(run.channels), _lifters(run)
+
+    async def drive(speed: float) -> None:
         weakest, strongest = min(blades, key=run.latest), max(map(run.latest, blades))
-        if run.latest(weakest) < max(strongest / 2 - 2 * SLACK, least) - SLACK:
+        if run.latest(weakest) < strongest / 2 - 3 * SLACK:
             raise Trip(f"{weakest} is only {run.latest(weakest):.0f} N: its blade is loose or its load cell came off")
-        if tension < SLACK and height >= stroke:
+        if strongest < SLACK and (height := run.latest("lift1")) >= stroke:
             raise Trip(f"the blades are still slack after {height:.1f} mm of lift: check them and their load cells")
-        least = max(least, min(tension, target) / 3)
-        if tension < SLACK or math.isnan(mark[0]):
-            mark = height, tension
-        elif abs(tension - mark[1]) > 60 and abs(height - mark[0]) > 0.02:
-            spring, mark = max((tension - mark[1]) / (height - mark[0]), 20.0), (height, tension)
-        if abs(target - tension) < band:
-            return 0.0
-        return top * APPROACH if tension < SLACK else (target - tension) / spring
+        await lifters(speed)
 
-    for _ in range(5):  # it runs on a little after the last reading
-        await lift(run, top, distance)
-        await run.sleep(0.15)
-        if abs(sum(map(run.latest, channels)) / len(channels) - target) < 2.5 * band:
-            return
-    raise Trip(f"the tension does not settle at {target:g} N: check the lifters and the load cells")
+    axis = await Axis.of(run, TENSIONER, max_approach=2 * stroke, max_speed=top, drive=drive)
+    await axis.go_to("force", target, top * STIFFEST_TENSIONER)
+    await axis.close()
 
 
 async def position_modules(run: Run, targets: Mapping[str, float]) -> None:

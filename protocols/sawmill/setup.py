@@ -60,6 +60,7 @@ def tension_needs(needs: Needs, settings: TensionSettings, **tensions: float) ->
 def needs(needs: Needs, settings: SetupSettings) -> None:
     tension_needs(needs, settings)
     blades = motion.tension_channels(needs.channels)
+    needs.tensioner(motion.TENSIONER, blades, motion.STIFFEST_TENSIONER)
     for module, position in settings.module_positions(len(blades)).items():
         needs.sensor(module, "mm", control=True, min_rate=10, reaches={"boards": position})
         needs.actuator(module.replace("module", "coupling"))
@@ -97,7 +98,7 @@ async def saw_setup(run: Run, settings: SetupSettings) -> None:
     await shafts.stop_at_index(run)
 
     run.step("Lower")
-    await motion.lift(run, settings.lift_speed, lambda height: -height - 0.5 if height > 0.1 else 0.0)
+    await motion.lower(run, settings.lift_speed)
     if run.latest(taut := max(blades, key=run.latest)) > motion.SLACK:
         raise Trip(f"{taut} is still {run.latest(taut):.0f} N with the shaft lowered: check its zero and the lifters")
     await asyncio.gather(run.tare("power", 0.3), *(tare_unloaded(run, blade, settings.tension) for blade in blades))
@@ -107,7 +108,7 @@ async def saw_setup(run: Run, settings: SetupSettings) -> None:
     run.result("position_error", max(abs(run.latest(name) - place) for name, place in modules.items()))
 
     run.step("Tension")
-    await motion.tension_to(run, settings.tension, blades, settings.lift_speed, settings.stroke)
+    await motion.tension_to(run, settings.tension, settings.lift_speed, settings.stroke)
     await _verify(run, settings, blades)
 
     run.step("Align wedges")

@@ -3,12 +3,12 @@ import math
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Axis, Curve, Millimetres, Needs, Newtons, Percent, Plot, Run, Series, Trip, protocol
+from bench import Array, Axis, Curve, Millimetres, Needs, Newtons, Percent, Plot, Run, Series, Settings, Trip, protocol
 from bench.analysis import StraightPart, keep_peaks, straight_part
 from bench.analysis.curves import curve_scatter
 from bench.analysis.glitches import noise_of
 from protocols.materials import loading
-from protocols.materials.loading import CROSSHEAD, Speed
+from protocols.materials.loading import CROSSHEAD, Speed, Tare
 
 LOADING_TIME = 10.0
 """The least seconds in which the force may rise to max_force."""
@@ -16,7 +16,7 @@ DOUBTFUL = 0.03
 """A stiffness that noise could move by this share gets a remark."""
 
 
-class CompressionSettings(loading.TareSettings):
+class CompressionSettings(Settings):
     speed: Speed = 30.0
     """Of the crosshead. It is slower before contact, and where the force would rise by more than a tenth of
     max_force a second."""
@@ -30,6 +30,7 @@ class CompressionSettings(loading.TareSettings):
     """How far the straight part may lie from its line, as a share of the largest force."""
     working_load: Newtons | None = Field(None, gt=0)
     """If not given, the middle of the straight part."""
+    tare: Tare = True
 
 
 def needs(needs: Needs, settings: CompressionSettings) -> None:
@@ -58,12 +59,13 @@ async def compression(run: Run, settings: CompressionSettings) -> None:
         loading.recover_position(run, axis)
         await _unload(run, settings, axis)
     else:
-        await loading.zero_the_force(run, axis, settings)
+        await loading.zero_the_force(run, axis, tare=settings.tare)
         loading.keep_position(run, axis, origin=axis.position)
     if "working_load" not in run.saved:
         curve = await _load(run, settings, axis)
         loading.keep_position(run, axis, working_load=await _evaluate(run, settings, curve))
         await _unload(run, settings, axis)
+    await axis.close()
 
 
 async def _load(run: Run, settings: CompressionSettings, axis: Axis) -> Curve:

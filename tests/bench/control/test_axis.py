@@ -112,7 +112,8 @@ def test_a_cycle_reaches_both_ends_through_backlash(shape):
         async for loop in axis.cycle("force", (100, 400), 0.2, shape):
             loops.append((now(), loop))
             if len(loops) == 3:
-                return loops, axis.backlash
+                break
+        return loops, axis.backlash
 
     steered = Steered(cycle, SPRING | {"frame.backlash": 0.1})
     loops, backlash = steered.returned
@@ -136,6 +137,19 @@ def test_a_hold_goes_on_through_a_prompt_and_a_tare():
     start, end, tared = steered.returned
     assert steered.force[steered.between(start, end)] == pytest.approx(300, rel=0.01)
     assert tared == pytest.approx(0, abs=4)
+
+
+@pytest.mark.parametrize("preload", [0, 300])
+def test_a_noisy_cycle_from_the_tared_zero_does_not_stall(preload):
+    async def cycle(run, axis):
+        await axis.go_to("force", preload)
+        await axis.tare()
+        loops = axis.cycle("force", (0, 100), 0.2)
+        await anext(loops)
+        return await anext(loops)
+
+    loop = Steered(cycle, {"sensors.force.noise": 0.8}).returned
+    assert (loop.lowest, loop.highest, loop.duration) == pytest.approx((0, 100, 5), abs=6)
 
 
 def freezes_at_100(rig):

@@ -146,5 +146,22 @@ def creep(dice):
     return draw
 
 
-DRAWS = {"tension": tension, "compression": compression, "creep": creep}
-SHARES = {"tension": 4, "compression": 4, "creep": 3}
+def sequence(dice):
+    force = dice.log(20, 3000)
+    draw, *_ = polymer(dice, force)
+    draw.plant["stiffness_known"] = dice.chance(0.7)
+    held, low = 0.75 * force, dice.uniform(0.1, 0.5) * force
+    cycle = {"between": [f"{low:.5g} N", f"{force} N"], "count": 2, "frequency": f"{dice.log(0.1, 0.5)} Hz"}
+    draw.settings["steps"] = [
+        {"tare": "force"},
+        {"regulate": "force", "with": "crosshead", "to": f"{held:.5g} N", "at": f"{force / dice.log(2, 10):.3g} N/s"},
+        {"measure": "force", "over": "4 s", "name": "held"},
+        {"cycle": "force", "with": "crosshead", "name": "loop", "shape": dice.choice(["sine", "triangle"]), **cycle},
+    ]
+    ends = {"loop_lowest": Near(low, margin=0.04 * (force - low)), "loop_highest": Near(force, 0.03)}
+    draw.truths = {"held_mean": Near(held, 0.01), "loop_count": 2, **ends}
+    return draw
+
+
+DRAWS = {"tension": tension, "compression": compression, "creep": creep, "sequence": sequence}
+SHARES = {"tension": 4, "compression": 4, "creep": 3, "sequence": 3}
