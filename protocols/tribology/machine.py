@@ -14,6 +14,8 @@ from protocols.tribology.sliding import Slide, Stage
 from protocols.tribology.spindle import STARTED_BEFOREHAND, STOP_BY_HAND, Spindle, declare_spindle
 
 CHECKPOINT_EVERY = 30.0
+ZERO_READINGS = 30
+"""The error of the zero is in every result, and fewer readings tell neither it nor the noise well."""
 FADES_WITHIN = 10.0
 """Seconds for the friction to vanish, once a spindle with no speed sensor should stand still."""
 
@@ -116,7 +118,7 @@ class Machine:
         if self._pressed == load:
             return
         await self.loading.lift(load)
-        shown = self._pickup.newtons(await level(self._run, self._pickup.channel, 0.5))
+        shown = self._pickup.newtons(await level(self._run, self._pickup.channel, 0.5, ZERO_READINGS))
         self._zero = Level() if self.spindle.left_running else shown
         await self.loading.apply(load)
         self._remark(self.loading.doubts)
@@ -152,7 +154,7 @@ class Machine:
                     return
                 if friction.lost:
                     raise Trip(f"{self._pickup.channel} shows no friction under {loading.newtons:.4g} N: {self._why()}")
-                if spindle.at_speed:
+                if spindle.at_speed and friction.risen:
                     if slide.log(friction.force / loading.newtons, elapsed):
                         slide.show(run, stage)
                     slide.ending = (watch and watch(slide, block)) or stage.ending(slide)

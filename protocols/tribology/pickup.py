@@ -14,6 +14,7 @@ FULL_RATE = 50.0
 """Readings a second that leave no seizure of that length unread."""
 READINGS_A_TURN = 4
 """With fewer, a ripple of once or twice a turn may be aliased."""
+RISES_IN = 0.3
 DOUBT = 0.02
 """The share of the friction from which an error is worth a remark."""
 
@@ -58,7 +59,8 @@ class Friction:
         self._recent, self._sliding = Window(self._span), Window(self._span)
         self._shown, self._blank = abs(zero.mean), 0.0
         self._impulse = self._seconds = 0.0
-        self._readings = self._strays = self._reversing = 0
+        self._readings = self._strays = 0
+        self._reversing = self._signed = 0.0
 
     def take(self, block: Block, seconds: float, *, sliding: bool) -> None:
         raw = block[self._pickup.channel] / (self._pickup.arm or 1.0)
@@ -75,7 +77,7 @@ class Friction:
             self._seconds += seconds
             self._readings += len(force)
             if self._pickup.reverses_sharply:
-                self._reversing += int(np.count_nonzero(force < self._recent.mean / 2))
+                self._count_reversing(raw - self._zero.mean)
         # The sign is that of the whole stretch: the magnitude of a few readings would count their noise as friction.
         self.force = mean if self._impulse >= 0 else -mean
 
@@ -89,6 +91,11 @@ class Friction:
         """The force stands out from the noise of the zero."""
         noise = self._zero.scatter / math.sqrt(max(self._recent.seconds * self._rate, 1)) + self._zero.error
         return self._recent.full and self._above_noise(self._recent) > max(self._least, 4 * noise)
+
+    @property
+    def risen(self) -> bool:
+        """A sensor that smooths has had the time to come up from its zero."""
+        return self._readings > 4 and self._seconds > RISES_IN
 
     @property
     def lost(self) -> bool:
@@ -113,8 +120,8 @@ class Friction:
             )
         if (share := self._reversing / self._readings) > DOUBT / 2:
             found["reversals"] = (
-                f"{100 * share:.2g} % of the {name} readings fell in the reversals of the stroke, so the friction "
-                "is low by that much or more. Use a faster sensor or a slower stroke."
+                f"{100 * share:.2g} % of the {name} was lost where readings fell in the reversals of the stroke, so "
+                "it is low by about that much or more. Use a faster sensor or a slower stroke."
             )
         if (share := self._noise(mean) / mean) > DOUBT:
             found["noise"] = (
@@ -136,6 +143,14 @@ class Friction:
 
     def _above_noise(self, window: Window) -> float:
         return window.mean - self._zero.scatter if self._pickup.alternating else abs(window.mean)
+
+    def _count_reversing(self, force: Array) -> None:
+        """A reading under half the usual force counts in full, and one beside a change of sign by what it lacks."""
+        joined, self._signed = np.append(self._signed, force), float(force[-1])
+        lacking = np.maximum(1 - np.abs(joined) / max(self._recent.mean, self._least), -0.5)
+        changes = np.flatnonzero(joined[:-1] * joined[1:] < 0)
+        beside = lacking[np.concatenate([changes, changes + 1])]
+        self._reversing += float(np.count_nonzero(lacking[1:] > 0.5) + beside[beside <= 0.5].sum())
 
     def _time_blank(self, shown: float, seconds: float) -> None:
         """A pulled cable drops to nothing at once. A friction that passes the sensor's offset gets there slowly."""

@@ -60,8 +60,9 @@ async def scratch(run: Run, settings: ScratchSettings) -> None:
 
     Force and depth are the means over the middle 60 % of each pass, and depth counts from where the loaded
     diamond stood at the start. The friction of the last three passes is the adhesive part; what an earlier pass
-    has above it is the deformation part, and the result is that of the first. If the friction rises again by 5 %
-    the diamond has picked up metal, and the two parts cannot be separated.
+    has above it is the deformation part, and the result is that of the first. Both are scaled to the whole turn
+    of the last passes, so that a ripple cancels. If the friction rises again by 5 % the diamond has picked up
+    metal, and the two parts cannot be separated.
     """
     machine = Machine(run, settings, settings.pickup, "depth")
     run.step("Prepare")
@@ -79,17 +80,22 @@ async def scratch(run: Run, settings: ScratchSettings) -> None:
 
     origin = await once(run, "origin", surface)
 
+    wholes: list[float] = []  # for each pass, the friction of its whole turn over that of its middle
+
     def each_pass(slide: Slide, block: Block) -> str | None:
         into = slide.turns - len(run.rows("passes"))
+        slide.tally("all blocks", 1)
+        slide.tally("all friction", slide.friction)
         if 0.2 < into < 0.8:  # the ends are left out, as the angle is known only from the speed
             slide.tally("blocks", 1)
             slide.tally("friction", slide.friction)
             slide.tally("depth", float(np.median(block["depth"])) - origin)
         if into < 1:
             return None
-        if not slide.sums:
+        if "blocks" not in slide.sums:
             raise Trip("a whole pass went by unmeasured; lower the speed")
         friction, depth = (slide.sums[name] / slide.sums["blocks"] for name in ("friction", "depth"))
+        wholes.append(slide.sums["all friction"] / slide.sums["all blocks"] / friction)
         slide.sums.clear()
         if depth <= 0.8 * max((row["depth"] for row in run.rows("passes")), default=0.0):  # a groove does not heal
             raise Trip(f"depth is {depth:.2f} um after a pass: check the sensor and its sign")
@@ -102,6 +108,7 @@ async def scratch(run: Run, settings: ScratchSettings) -> None:
     await machine.slide(Stage("scratching", settings.load, settings.rpm, turns=settings.max_passes), each_pass)
 
     friction = np.array([row["friction"] for row in run.rows("passes")])
+    friction *= np.mean(wholes[-STEADY_PASSES:] or 1.0)
     final = float(friction[-STEADY_PASSES:].mean())
     pick_up = friction[-1] > PICK_UP * friction.min()
     adhesive = final if _settled(run, settings) and not pick_up else None

@@ -93,6 +93,11 @@ def test_a_slow_cell_stops_a_seizure_within_three_readings():
     assert outcome["mean_friction"] == approx(0.45 * (1 + 0.2 * 0.2 / 4), rel=0.01)
 
 
+def test_the_rise_of_a_slow_cell_stays_out_of_a_short_slide():
+    plant = {"machine.cell_rate": 5, "sensors.friction.lag": "0.2 s", "contact.running_in": 1e-3}
+    assert conduct(pin({"distance": "1 m"}, plant))["mean_friction"] == approx(0.45, rel=0.015)
+
+
 def test_a_wild_reading_of_a_slow_cell_is_no_seizure_and_stays_out_of_the_mean():
     glitch = {"sensors.friction.glitch_at": "0.4 N", "sensors.friction.glitch": "200 N", "contact.friction": 0.05}
     outcome = conduct(pin(plant=glitch))
@@ -112,9 +117,10 @@ def test_a_ripple_in_step_with_the_readings_is_named():
     assert "only 1 readings a turn" in remarks(outcome)
 
 
-def test_a_cell_that_smears_the_reversals_says_by_how_much():
+@pytest.mark.parametrize("lag", ["0.015 s", "0.05 s"])
+def test_a_cell_that_smears_the_reversals_says_by_how_much(lag):
     stroke = {"motion": "reciprocating", "stroke": "100 mm"}
-    outcome = conduct(pin(stroke, {"sensors.friction.lag": "0.05 s"}))
+    outcome = conduct(pin(stroke, {"sensors.friction.lag": lag}))
     (remark,) = [each for each in outcome.result["remarks"] if "reversals" in each]
     assert float(remark.split()[0]) / 100 == approx(1 - outcome["mean_friction"] / 0.45, rel=0.4)
 
@@ -235,6 +241,21 @@ def test_a_pause_stops_a_hand_set_motor_and_starts_it_again():
 def test_friction_that_passes_through_the_offset_of_its_sensor_is_no_pulled_cable():
     plant = {"bearing.coefficient": 4, "sensors.torque.offset": "-0.95 N*m"}
     assert simulate("journal-run-in", {"duration": "60 s"}, plant)["friction_coefficient"] == approx(0.015, rel=0.03)
+
+
+def test_a_ripple_cancels_in_a_scratch():
+    job = job_for("scratch", {"speed": "10 mm/s"}, {"groove.decay": 0.2})
+    daq, rpm = job.simulation.emulator("daq"), job.simulation.rig.contact.signal("speed")
+    felt, angle = daq.inputs["a0"], [0.0]
+
+    def rippling(times):  # its crest is in the middle of each pass
+        angles = angle[0] + np.cumsum(rpm(times)) / 60 / 160
+        angle[0] = angles[-1]
+        return felt(times) * (1 - 0.2 * np.cos(math.tau * angles))
+
+    daq.inputs["a0"] = rippling
+    outcome = conduct(job)
+    assert (outcome["adhesive_friction"], outcome["deformation_friction"]) == approx((0.12, 0.25), rel=0.03)
 
 
 def test_a_force_that_lags_behind_the_pendulum_s_stroke_is_named():
