@@ -17,6 +17,8 @@ Ending = Literal["until", "force", "fall"]
 
 USUAL_TIME = 3.0
 """Seconds that a move takes if it is given no rate."""
+FEWEST_DELAYS = 8
+"""A force far beyond any so far is approached over so many delays, as the curve must be learnt on the way."""
 PATIENCE = 120.0
 """Seconds in which a quantity that has not arrived must come a tenth nearer."""
 SHORTEST_DELAY, LONGEST_DELAY = 0.06, 1.5
@@ -102,6 +104,8 @@ class Motions:
         if abs(distance) > 50 * servo.tolerance and not mechanics.delay_known:
             yield from self._measure_delay(servo, end(), pace)
 
+        if quantity == "force" and abs(end() - mechanics.zero) > 1.5 * mechanics.stiffness.highest:
+            pace = min(pace, size / (FEWEST_DELAYS * mechanics.delay))
         path = Ramp(servo.gauge.value, end, pace, servo.tolerance, chases=rate is None)
         yield from self._follow(servo, path, direction, 3 * servo.tolerance)
         arrived = steady_from = mechanics.time

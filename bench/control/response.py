@@ -9,6 +9,8 @@ HALVING = 0.25
 """Seconds in which the slope may fall to half. It rises at once, as too low a slope is the dangerous one."""
 LEVEL_RATIO = 1.25
 """Slopes are remembered by the force at which they were found, in steps of this ratio."""
+FLOOR = 0.5
+"""The least share of a remembered slope that is believed at the same force."""
 CROSSED = 0.9
 """The share of the backlash that may be crossed in a hurry."""
 
@@ -28,6 +30,8 @@ class Response:
         self.bearing = 0
         """The direction of the last travel that it followed."""
         self.known = False
+        self.highest = 0.0
+        """The greatest force so far."""
         self._steepest: dict[int, float] = {}
         self._level = 0
         self._losses: deque[float] = deque(maxlen=4)
@@ -90,7 +94,7 @@ class Response:
         """
         value, noise = gauge.value, gauge.noise
         elapsed, self._time = min(gauge.time - self._time, HALVING), gauge.time
-        self._level = _level_of(force)
+        self._level, self.highest = _level_of(force), max(self.highest, abs(force))
         moved = travel - self._furthest
         if not moved:
             self.restart(travel, value)
@@ -115,7 +119,7 @@ class Response:
             return
         chord = min((max(rise, 0.0) + 2 * noise) / run, 3 * self.bound)
         if chord < self.slope or (rise >= step and (long_enough or self._older != self._newer)):
-            self.slope = max(chord, self.slope * 0.5 ** (elapsed / HALVING), 1e-9)
+            self.slope = max(chord, self.slope * 0.5 ** (elapsed / HALVING), self._floor(force))
         if not complete:
             return
         if self._older != self._newer:
@@ -125,6 +129,13 @@ class Response:
         if self._loaded_turn and gained > 10 * step:
             self._losses.append(max(abs(travel - self._turn[0]) - gained / chord, 0.0))
             self._loaded_turn = False
+
+    def _floor(self, force: float) -> float:
+        """Only a new load can soften a specimen much. Elsewhere, a slope that seems to vanish is backlash."""
+        if self.direction * force > 0 and abs(force) > 0.9 * self.highest:
+            return 1e-9
+        nearest = min(self._steepest, key=lambda level: abs(level - self._level), default=None)
+        return 1e-9 if nearest is None else FLOOR * self._steepest[nearest]
 
 
 def _level_of(force: float) -> int:

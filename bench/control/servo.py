@@ -50,8 +50,9 @@ class Servo:
         self.resolution = self.gauge.noise / (2 * steepest)
         speed = rate / slope + gain * clear_error
         if not path.finished:
-            ahead = self._response.steepest_up_to(path.end - mechanics.zero) if self.quantity == "force" else slope
-            gentle = abs(left) / (max(slope, ahead) * self.response_time) + abs(path.end_rate) / slope
+            gentle = (
+                abs(left) / (max(slope, self._slope_ahead(path.end)) * self.response_time) + abs(path.end_rate) / slope
+            )
             speed = min(max(speed, -gentle), gentle)
             if speed * rate < 0 and abs(error) < 0.1 * mechanics.spans[self.quantity]:
                 speed = 0.0  # ahead of the path it waits, and does not cross the backlash twice
@@ -70,6 +71,14 @@ class Servo:
         if play and (rate or clear_error):
             speed += math.copysign(play / (3 * mechanics.tick), speed)
         return speed
+
+    def _slope_ahead(self, end: float) -> float:
+        """The steepest to reckon with on the way. A force that has never been reached may bring a stiffer part."""
+        if self.quantity != "force":
+            return 0.0
+        load = end - self._mechanics.zero
+        margin = 1.5 if abs(load) > 1.05 * self._response.highest else 1.0
+        return margin * self._response.steepest_up_to(load)
 
     def _integrate(self, travel: float) -> None:
         """Against the side that the screw bears on there may be backlash, in which an integral would wind up."""

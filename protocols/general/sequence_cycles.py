@@ -124,7 +124,7 @@ class CycleReport:
         if last.area is not None and last.backlash_area > TOLERANCE * abs(last.area):
             self._remark(
                 "backlash",
-                f"enclose {last.area:.3g} mJ, which is too little: the machine's backlash takes about "
+                f"enclose {last.area:.3g} mJ, which is too little: backlash, or a lag of the load cell, takes about "
                 f"{last.backlash_area:.2g} mJ off the area, so the specimen's own is near "
                 f"{last.area + last.backlash_area:.2g} mJ. Measure the position at the specimen to avoid that.",
             )
