@@ -95,6 +95,7 @@ class Prompter:
         self._attendance, self._simulated, self._live = attendance, simulated, live
         self._given = list(attendance.answers)
         self._reply: asyncio.Future[float] | None = None
+        self.attended = attendance.person or simulated is not None
 
     async def ask(self, prompt: Prompt) -> float:
         self._live.journal("prompt", prompt.text, key=prompt.key)

@@ -54,6 +54,8 @@ class Run:
         """The declared actuators, with their units."""
         self.axes: Mapping[str, AxisWiring] = needs.axes
         """The declared axes, for `Axis`."""
+        self.attended: bool = prompter.attended
+        """Somebody is there to do what a prompt asks. Without them, `--yes` confirms it and nothing is done."""
         self.saved: Mapping[str, Any] = archive.saved
         """All that `checkpoint` has been given. A resumed protocol starts from its top and finds it here."""
         self.random = np.random.default_rng([archive.manifest["seed"], 0])

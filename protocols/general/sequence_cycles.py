@@ -126,7 +126,7 @@ class CycleReport:
                 "backlash",
                 f"enclose {last.area:.3g} mJ, which is too little: backlash, or a lag of the load cell, takes about "
                 f"{last.backlash_area:.2g} mJ off the area, so the specimen's own is near "
-                f"{last.area + last.backlash_area:.2g} mJ. Measure the position at the specimen to avoid that.",
+                f"{show(last.area + last.backlash_area, 'mJ', 3)}. Measure the position at the specimen to avoid that.",
             )
 
     def _remark(self, kind: str, text: str) -> None:

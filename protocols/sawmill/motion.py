@@ -100,10 +100,14 @@ async def lower(run: Run, top: float) -> None:
 async def tension_to(run: Run, target: float, top: float, stroke: float) -> None:
     """Bring the tensioner's force to the target, while watching that every blade takes its share."""
     blades, lifters = tension_channels(run.channels), _lifters(run)
+    shared_at = math.inf
 
     async def drive(speed: float) -> None:
+        nonlocal shared_at
         weakest, strongest = min(blades, key=run.latest), max(map(run.latest, blades))
-        if run.latest(weakest) < strongest / 2 - 3 * SLACK:
+        if run.latest(weakest) >= strongest / 2 - 3 * SLACK or shared_at > run.time:
+            shared_at = run.time
+        elif run.time - shared_at > 2.5 / run.rate(weakest) + TICK:  # so it is no glitch
             raise Trip(f"{weakest} is only {run.latest(weakest):.0f} N: its blade is loose or its load cell came off")
         if strongest < SLACK and (height := run.latest("lift1")) >= stroke:
             raise Trip(f"the blades are still slack after {height:.1f} mm of lift: check them and their load cells")

@@ -33,7 +33,8 @@ class MachineSettings(Settings):
     ramp_time: Seconds = Field(3.0, ge=0, le=120)
     """That the spindle takes to reach its speed, and to come to rest. It is assumed where speed is not measured."""
     left_running: bool = False
-    """A hand-set motor was started beforehand and runs throughout, so the friction sensor is not zeroed."""
+    """A hand-set motor was started beforehand and runs throughout, so the friction sensor is not zeroed.
+    With nobody at a terminal, that is taken for granted."""
 
     @model_validator(mode="after")
     def _thresholds_in_order(self) -> "MachineSettings":

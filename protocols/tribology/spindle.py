@@ -26,8 +26,9 @@ def declare_spindle(needs: Needs, speeds: Mapping[str, float | Iterable[float]],
 
 class Spindle:
     def __init__(self, run: Run, ramp_time: float, *, left_running: bool) -> None:
-        self._run, self._ramp_time, self.left_running = run, 0.0 if left_running else ramp_time, left_running
         self.by_hand = "spindle" not in run.actuators
+        self.left_running = left_running or (self.by_hand and not run.attended)  # nobody would switch it
+        self._run, self._ramp_time = run, 0.0 if self.left_running else ramp_time
         self.measured = "speed" in run.channels
         self.started = False
         """It has begun to turn since `start`."""
