@@ -12,11 +12,11 @@ import numpy as np
 from bench.axes import UNITS
 from bench.blocks import Array, Block
 from bench.control.curve import Curve, Loop, Trace
-from bench.control.gauge import Gauge
-from bench.control.mechanics import Mechanics
-from bench.control.motions import Ending, Motion, Motions, standing
-from bench.control.motor import Drive, Motor
-from bench.control.paths import Shape, Stroke
+from bench.control.steering.gauge import Gauge
+from bench.control.steering.mechanics import Mechanics
+from bench.control.steering.motions import Ending, Motion, Motions, standing
+from bench.control.steering.motor import Drive, Motor
+from bench.control.steering.paths import Shape, Stroke
 from bench.engine.feed import Feed
 from bench.engine.run import Run
 from bench.errors import BenchError, Trip

@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable
 
 from bench import units
-from bench.control.regulator_aim import Aim
-from bench.control.regulator_fit import Commands
-from bench.control.regulator_laws import Pi, Predictor, Stages
-from bench.control.regulator_readings import Readings
-from bench.control.regulator_tuning import Tuning
-from bench.control.regulator_watch import Watch
+from bench.control.regulation.aim import Aim
+from bench.control.regulation.fit import Commands
+from bench.control.regulation.laws import Pi, Predictor, Stages
+from bench.control.regulation.readings import Readings
+from bench.control.regulation.tuning import Tuning
+from bench.control.regulation.watch import Watch
 from bench.engine.run import Run
 from bench.errors import BenchError, Trip
 

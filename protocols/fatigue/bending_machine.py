@@ -10,6 +10,7 @@ from pydantic import Field
 from bench import Array, Block, Millimetres, Needs, Percent, Run, Seconds, Settings, Trip, Unit
 from bench.analysis import GRAVITY
 from protocols.fatigue.quantities import Count
+from protocols.sensing.zero import tare_unloaded
 
 DIAMETER_TOLERANCE = 0.05
 CHECKPOINT_EVERY = 0.4
@@ -22,6 +23,8 @@ TRIM = 0.1
 DRIFT_FOR = 2.0
 REACH_WITHIN = 10.0
 SPIN_UP_WITHIN = 60.0
+LARGEST_ZERO = 0.1
+"""As a share of the load. More may be weights that were left on, and trips the run if it stays."""
 
 
 class MachineSettings(Settings):
@@ -45,6 +48,16 @@ class MachineSettings(Settings):
     """The run trips above this, if the bench has a temperature channel."""
     counter_wrap: Count = 65536
     """The number of turns at which the counter starts again from zero, if it does."""
+
+
+async def tare_load(run: Run, first_load: float) -> None:
+    """Before the first specimen, if the bench has a load cell."""
+    if (
+        "load" in run.channels
+        and not run.saved
+        and abs((await run.measure("load", 0.3)).mean) < LARGEST_ZERO * first_load
+    ):
+        await tare_unloaded(run, "load", first_load)
 
 
 def load_for(stress: float, diameter: float, arm: float) -> float:
@@ -166,7 +179,7 @@ class _Machine:
 
     async def _spin_up(self) -> None:
         run = self._run
-        if "load" in run.channels and abs(load := (await run.measure("load", 0.3)).mean) > 0.1 * self.load:
+        if "load" in run.channels and abs(load := (await run.measure("load", 0.3)).mean) > LARGEST_ZERO * self.load:
             raise Trip(f"load shows {load:.3g} N before the spindle has started: take it off, or zero the load cell")
         await run.measure("turns", 0.1)  # for a reading from after the specimen was fitted
         if self.switch_is_open():

@@ -4,8 +4,7 @@ from pydantic import Field, model_validator
 
 from bench import Findings, Millimetres, Needs, Run, protocol
 from protocols.fatigue import up_and_down
-from protocols.fatigue.bending_machine import MachineSettings, load_for, machine_needs, run_specimen
-from protocols.fatigue.load_zero import tare_load
+from protocols.fatigue.bending_machine import MachineSettings, load_for, machine_needs, run_specimen, tare_load
 from protocols.fatigue.quantities import Megapascals
 from protocols.fatigue.specimens import Specimens
 

@@ -1,6 +1,5 @@
 import math
 
-import numpy as np
 from pydantic import Field
 
 from bench import (
@@ -16,9 +15,9 @@ from bench import (
     protocol,
     read_recording,
 )
-from bench.analysis.tensile import has_yielded
 from protocols.fatigue import tensile_results
 from protocols.fatigue.quantities import SquareMillimetres
+from protocols.fatigue.tensile_progress import LiveCurve
 from protocols.materials import loading
 from protocols.materials.loading import CROSSHEAD, Speed, Tare
 
@@ -87,7 +86,7 @@ async def tension(run: Run, settings: TensionSettings) -> None:
     if at_rest is not None:
         await axis.approach(settings.speed / 60)
         loading.keep_position(run, axis, origin=axis.extension)
-    curve = _LiveCurve(run, settings, axis)
+    curve = LiveCurve(run, axis, settings.gauge_length, settings.max_strain)
     ending = await axis.move("position", settings.speed / 60, until=curve.yielded, through_slip=True)
     if ending == "until":
         ending = await axis.move("position", settings.plastic_speed / 60, until=curve.at_its_end, through_slip=True)
@@ -124,34 +123,3 @@ async def _fit_specimen(run: Run, settings: TensionSettings) -> float:
     text += " What is its diameter?"
     diameter = await run.ask("diameter", text, min=low, max=high, nominal=settings.diameter, gauge_length=length)
     return math.pi * diameter**2 / 4
-
-
-class _LiveCurve:
-    """Tells how far the pull has come, and shows it."""
-
-    def __init__(self, run: Run, settings: TensionSettings, axis: Axis) -> None:
-        self._run, self._settings, self._axis = run, settings, axis
-        self._points: list[tuple[float, float, float]] = []
-        self._shown_at, self._yielded = run.time, run.saved.get("yielded", False)
-
-    def yielded(self) -> bool:
-        return self.at_its_end() or self._yielded
-
-    def share_of_travel(self, at_rest: float) -> float:
-        """What the extension had made of the crosshead's travel at half the highest stress."""
-        strains, stresses, travels = np.array(self._points).T
-        half = np.argmax(stresses >= stresses.max() / 2)
-        extension = strains[half] * self._settings.gauge_length + self._run.saved["origin"] - at_rest
-        return float(extension / max(travels[half], 1e-9))
-
-    def at_its_end(self) -> bool:
-        run = self._run
-        strain = (self._axis.extension - run.saved["origin"]) / self._settings.gauge_length
-        self._points.append((strain, self._axis.force / run.saved["area"], self._axis.travel))
-        if run.time - self._shown_at >= 0.5:
-            self._points = self._points[:: 1 + len(self._points) // 4000]
-            strains, stresses, _ = np.array(self._points).T
-            self._shown_at, self._yielded = run.time, self._yielded or has_yielded(strains, stresses)
-            run.plot(tensile_results.curve_plot(100 * strains, stresses))
-            loading.keep_position(run, self._axis, yielded=self._yielded)
-        return bool(100 * strain >= self._settings.max_strain)

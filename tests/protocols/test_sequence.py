@@ -257,7 +257,10 @@ def test_a_long_count_is_thinned():
     ("cycle", "words"),
     [
         (Cycle(200, 300, 10.0, area=100.0, backlash_area=4.0), []),
-        (Cycle(200, 300, 10.0, area=100.0, backlash_area=6.0), ["takes about 6 mJ off the area, so the specimen's own is near 106 mJ"]),
+        (
+            Cycle(200, 300, 10.0, area=100.0, backlash_area=6.0),
+            ["takes about 6 mJ off the area, so the specimen's own is near 106 mJ"],
+        ),
         (Cycle(200, 290, 10.0), ["missed 200 N or 300 N"]),
     ],
 )

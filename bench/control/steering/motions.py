@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable, Generator
 from typing import Literal, TypeVar
 
-from bench.control.lookout import PLAY, Lookout
-from bench.control.mechanics import Mechanics
-from bench.control.paths import Path, Ramp, Stroke
-from bench.control.servo import Servo
+from bench.control.steering.lookout import PLAY, Lookout
+from bench.control.steering.mechanics import Mechanics
+from bench.control.steering.paths import Path, Ramp, Stroke
+from bench.control.steering.servo import Servo
 from bench.errors import Trip
 
 T = TypeVar("T")

@@ -3,9 +3,9 @@
 import math
 
 from bench.axes import AxisWiring
-from bench.control.gauge import Gauge
-from bench.control.motor import Motor
-from bench.control.response import Response
+from bench.control.steering.gauge import Gauge
+from bench.control.steering.motor import Motor
+from bench.control.steering.response import Response
 
 CELL_DEFLECTION = 0.1
 """A load cell and its frame give at least this many mm at their capacity..."""

@@ -1,8 +1,8 @@
 """A regulator's learning: when to fit the response again, and how briskly to steer by it."""
 
-from bench.control.regulator_fit import Commands, Curve, Fit, Record, Response, fit, placed
-from bench.control.regulator_laws import Predictor
-from bench.control.regulator_readings import ENOUGH, Readings
+from bench.control.regulation.fit import Commands, Curve, Fit, Record, Response, fit, placed
+from bench.control.regulation.laws import Predictor
+from bench.control.regulation.readings import ENOUGH, Readings
 from bench.engine.run import Run
 
 REFIT_AFTER = 1.08

@@ -2,7 +2,7 @@
 
 import math
 
-from bench.control.mechanics import Mechanics
+from bench.control.steering.mechanics import Mechanics
 from bench.errors import Trip
 
 PLAY = 0.3

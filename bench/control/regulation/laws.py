@@ -2,7 +2,7 @@
 
 import math
 
-from bench.control.regulator_fit import Commands, Fit, Record
+from bench.control.regulation.fit import Commands, Fit, Record
 
 FIRST_STAGE = 0.01
 LARGEST_STAGE = 0.05

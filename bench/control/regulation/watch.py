@@ -3,7 +3,7 @@
 import math
 
 from bench import units
-from bench.control.regulator_readings import Readings
+from bench.control.regulation.readings import Readings
 from bench.errors import Trip
 
 SUSPECT_READINGS = 3

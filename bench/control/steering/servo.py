@@ -2,8 +2,8 @@
 
 import math
 
-from bench.control.mechanics import Mechanics
-from bench.control.paths import Path
+from bench.control.steering.mechanics import Mechanics
+from bench.control.steering.paths import Path
 
 DELAYS_TO_RESPOND = 2.5
 """An error is worked off over this many delays. With e of them, the loop would be critically damped."""

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from bench.control.gauge import Gauge
+from bench.control.steering.gauge import Gauge
 
 HALVING = 0.25
 """Seconds in which the slope may fall to half. It rises at once, as too low a slope is the dangerous one."""
