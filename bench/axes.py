@@ -28,6 +28,8 @@ class AxisWiring:
     table: AxisTable
     more_load_cells: tuple[str, ...] = ()
     """The force is the mean of these and the one in `sensors`."""
+    lag: float | None = None
+    """Seconds from a command until the force shows it, where that is known and need not be tried out."""
 
     def channels(self, quantity: str) -> tuple[str, ...]:
         return (self.sensors[quantity], *(self.more_load_cells if quantity == "force" else ()))

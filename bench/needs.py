@@ -135,13 +135,13 @@ class Needs:
         self.axes[name] = AxisWiring(actuator, takes_position, sensors, sign, trips, table)
         return self.axes[name]
 
-    def tensioner(self, name: str, load_cells: Sequence[str], stiffness: float) -> None:
+    def tensioner(self, name: str, load_cells: Sequence[str], *, stiffness: float, lag: float) -> None:
         """An axis that the method knows, and not the bench file: a declared actuator and declared load cells in N.
 
-        Its force is their mean, and rises by no more than about `stiffness` N/mm.
+        Its force is their mean, and rises by no more than about `stiffness` N/mm, `lag` seconds after a command.
         """
         table = AxisTable(force=load_cells[0], stiffness=stiffness)
-        self.axes[name] = AxisWiring(name, False, {"force": table.force}, 1, {}, table, (*load_cells[1:],))
+        self.axes[name] = AxisWiring(name, False, {"force": table.force}, 1, {}, table, (*load_cells[1:],), lag)
 
     def is_axis(self, actuator: str, channel: str) -> bool:
         """Whether the actuator takes a speed or a position, and the channel is its force or its travel."""

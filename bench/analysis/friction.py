@@ -39,7 +39,7 @@ def steady_friction(along: ArrayLike, friction: ArrayLike, tolerance: float = 0.
     earlier, later = np.array_split(means[half:], 2)
     # Differences over a few points see the scatter and hardly any of a drift.
     noise = 1.05 * float(np.median(np.abs(means[half:] - means[half - reach : -reach])))
-    if abs(np.median(later) - np.median(earlier)) > tolerance / 3 * abs(level) + 5 * noise / np.sqrt(len(later)):
+    if abs(np.median(later) - np.median(earlier)) > np.hypot(tolerance / 3 * level, 5 * noise / np.sqrt(len(later))):
         raise ValueError("friction was still changing at the end")
     inside = np.abs(smooth - level) <= max(tolerance * abs(level), 3 * noise)
     stays = np.lib.stride_tricks.sliding_window_view(inside, len(means) // 4).all(axis=1)

@@ -88,7 +88,7 @@ def main() -> None:
     if cause := _watch(sys.stdin.buffer, brief["controller"]):
         events: list[dict[str, Any]] = []
         unconfirmed = asyncio.run(_take_over(bench, events))
-        reason = f"{cause}; {_outcome(unconfirmed, events)}"
+        reason = f"{cause}; {_outcome(bench, unconfirmed, events)}"
         if armed["folder"]:
             with contextlib.suppress(BenchError, OSError):
                 _close_run(Path(armed["folder"]), reason, events, list(unconfirmed))
@@ -142,10 +142,12 @@ async def _take_over(bench: Bench, events: list[dict[str, Any]]) -> dict[str, st
     return dict(unconfirmed)
 
 
-def _outcome(unconfirmed: dict[str, str], events: list[dict[str, Any]]) -> str:
+def _outcome(bench: Bench, unconfirmed: dict[str, str], events: list[dict[str, Any]]) -> str:
     if unconfirmed:
         return warning(unconfirmed)
-    if only_sent := [event["actuator"] for event in events if not event["confirmed"]]:
+    unread = [event["actuator"] for event in events if not event["confirmed"]]
+    # Bytes on a link may go unheard. A library's call that has returned has been carried out.
+    if only_sent := [name for name in unread if bench.driver(bench.actuators[name].instrument).uses_link]:
         return f"the guardian sent the stop, which {', '.join(only_sent)} cannot confirm; check that the rig is at rest"
     return "the guardian made the rig safe"
 

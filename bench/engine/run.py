@@ -120,7 +120,7 @@ class Run:
         return task
 
     async def tare(self, channel: str, duration: float = 0.5) -> float:
-        """Take what a channel reads now as its zero, also after a resume, and return that zero.
+        """Take what a channel reads now as its zero, and return that. Each later checkpoint keeps it for a resume.
 
         The protocol's readings change from here on. The trips, the dashboard and the stored samples do not.
         """
@@ -137,8 +137,9 @@ class Run:
 
     def set_zero(self, channel: str, zero: float) -> None:
         """A tare to a known value."""
-        self.note(f"{channel} was tared: its zero is a reading of {units.show(zero, self.channels[channel])}")
-        self.checkpoint(zeros={**self.saved.get("zeros", {}), channel: zero})
+        text = f"{channel} has its zero at a reading of {units.show(zero, self.channels[channel])}"
+        self._live.journal("tare", text, channel=channel, zero=zero)
+        self._archive.saved["zeros"] = {**self.saved.get("zeros", {}), channel: zero}
 
     async def measure(self, channel: str, duration: float) -> Statistics:
         """Statistics of the next `duration` seconds of a channel; of one sample at least."""

@@ -50,7 +50,7 @@ class BladeSettings(TensionSettings):
 
 def needs(needs: Needs, settings: BladeSettings) -> None:
     tension_needs(needs, settings, other_tensions=max(settings.tensions))
-    needs.tensioner(motion.TENSIONER, ["tension1"], motion.STIFFEST_TENSIONER)
+    needs.tensioner(motion.TENSIONER, ["tension1"], stiffness=motion.SPRING, lag=motion.LAG)
     needs.sensor("deflection", "mm", min_rate=round(4 * settings.strip.natural_frequency(max(settings.tensions))))
     needs.sensor("side_force", "N", min_rate=10)
     needs.actuator("pusher", "mm", push=settings.push)

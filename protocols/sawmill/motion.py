@@ -14,8 +14,10 @@ PLACED = 0.04
 """A module or a wedge is in place within this many millimetres."""
 SLACK = 25.0
 """A blade is slack below this many newtons."""
-TENSIONER, STIFFEST_TENSIONER = "lifter1", 800.0
-"""The axis of both lifters, and the most N/mm by which a blade's tension is expected to rise."""
+TENSIONER = "lifter1"
+"""The axis of both lifters."""
+SPRING, LAG = 600.0, 0.1
+"""The most N/mm by which a blade's tension is expected to rise, and the most seconds by which it is late."""
 
 
 def tension_channels(channels: Collection[str]) -> list[str]:
@@ -114,7 +116,7 @@ async def tension_to(run: Run, target: float, top: float, stroke: float) -> None
         await lifters(speed)
 
     axis = await Axis.of(run, TENSIONER, max_approach=2 * stroke, max_speed=top, drive=drive)
-    await axis.go_to("force", target, top * STIFFEST_TENSIONER)
+    await axis.go_to("force", target, top * SPRING)
     await axis.close()
 
 

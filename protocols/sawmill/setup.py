@@ -60,7 +60,7 @@ def tension_needs(needs: Needs, settings: TensionSettings, **tensions: float) ->
 def needs(needs: Needs, settings: SetupSettings) -> None:
     tension_needs(needs, settings)
     blades = motion.tension_channels(needs.channels)
-    needs.tensioner(motion.TENSIONER, blades, motion.STIFFEST_TENSIONER)
+    needs.tensioner(motion.TENSIONER, blades, stiffness=motion.SPRING, lag=motion.LAG)
     for module, position in settings.module_positions(len(blades)).items():
         needs.sensor(module, "mm", control=True, min_rate=10, reaches={"boards": position})
         needs.actuator(module.replace("module", "coupling"))

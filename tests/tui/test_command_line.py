@@ -133,7 +133,10 @@ def test_a_junit_file_that_cannot_be_written_is_refused_before_the_run():
 
 
 def test_a_plant_parameter_without_its_table_is_pointed_to():
-    assert "did you mean mount.stiffness?" in hilbench("run", "record", *QUICK, "--sim-set", "stiffness=300").err
+    assert (
+        "did you mean mount.stiffness or frame.stiffness?"
+        in hilbench("run", "record", *QUICK, "--sim-set", "stiffness=300").err
+    )
 
 
 def test_an_evaluation_of_a_simulated_run_says_so():

@@ -30,11 +30,12 @@ class Mechanics:
         self.wiring, self.motor, self.gauges, self.tick = wiring, motor, gauges, tick
         self.force = gauges["force"]
         self.time = self.force.time
-        self.delay = tick + UNKNOWN_LAG / 2
+        self._most_lag = wiring.lag or UNKNOWN_LAG
+        self.delay = tick + self._most_lag / 2
         """From a command until its effect is seen. It is a guess until `delay_known`."""
-        self.lag = UNKNOWN_LAG / 4
+        self.lag = self._most_lag / 4
         """The part of it between a command and the time stamp of its effect."""
-        self.delay_known = False
+        self.delay_known = wiring.lag is not None
         self.zero = 0.0
         """The reading of the force with no load."""
         self.spans = dict.fromkeys(gauges, 0.0)
@@ -62,7 +63,7 @@ class Mechanics:
     @property
     def reaction(self) -> float:
         """Seconds from a surprise until the crosshead stands. The first tick of one is doubted."""
-        return self.tick + max(self.delay, self.tick + UNKNOWN_LAG)
+        return self.tick + max(self.delay, self.tick + self._most_lag)
 
     def step(self, quantity: str) -> float:
         """A change large enough to take a slope from."""

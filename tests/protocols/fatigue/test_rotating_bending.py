@@ -211,7 +211,7 @@ def test_a_killed_series_on_a_served_rig_loses_less_than_two_seconds(serve, tmp_
 
     def counts():
         events = StoredRun(folder).events() if (folder / "run.json").exists() else []
-        states = [(event["time"], event["state"].get("specimen")) for event in events if event["kind"] == "checkpoint"]
+        states = [(event["time"], event["state"]["specimen"]) for event in events if event["kind"] == "checkpoint"]
         return [(at, specimen["cycles"]) for at, specimen in states if specimen and specimen["cycles"]]
 
     try:

@@ -71,9 +71,7 @@ def test_air_and_spray_get_resinous_wood_through():
 
 def test_wander_is_slowed_for_and_then_trips():
     outcome = cut({"tension": "250 N"}, {"blade.offset": 0})
-    assert next(each for each in outcome.events("note") if "tared" not in each["text"])["text"].startswith(
-        "wander after"
-    )
+    assert outcome.events("note")[0]["text"].startswith("wander after")
     assert outcome.result["status"] == "tripped"
     assert "a blade wandered" in outcome.result["reason"]
 

@@ -57,7 +57,7 @@ def test_an_impossible_plan_is_refused_before_anything_moves(protocol, settings,
 
 
 def test_the_reference_blade_is_measured_across_a_resume():
-    first = hilbench("run", "saw-blade", "--sim", "--speed", "max", "--json", "--out", "run", "--fault", "estop@13")
+    first = hilbench("run", "saw-blade", "--sim", "--speed", "max", "--json", "--out", "run", "--fault", "estop@10")
     assert (first.status, len(first.json["tables"]["tensions"]["rows"])) == (3, 1)
     said = hilbench("resume", "run", "--speed", "max", "--json")
     assert (said.status, said.json["verdict"]) == (0, "pass")

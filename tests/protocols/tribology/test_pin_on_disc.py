@@ -49,8 +49,7 @@ def test_running_in_ends_when_the_excess_has_fallen_to_five_per_cent():
 
 
 def test_a_run_too_short_to_settle_has_no_steady_friction():
-    # It still falls by 2.2 % from the third quarter to the last, against the 1 % that this band allows.
-    outcome = simulate("pin-on-disc", {"duration": "15 s", "steady_within": "3 %"}, {"contact.running_in": 1})
+    outcome = simulate("pin-on-disc", {"duration": "15 s"}, {"contact.running_in": 1})
     assert (outcome["friction_coefficient"], outcome["ended_by"]) == (None, "time")
     assert 0.45 < outcome["mean_friction"] < 0.54
 
