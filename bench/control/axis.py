@@ -17,6 +17,7 @@ from bench.control.steering.mechanics import Mechanics
 from bench.control.steering.motions import Ending, Motion, Motions, standing
 from bench.control.steering.motor import Drive, Motor
 from bench.control.steering.paths import Shape, Stroke
+from bench.control.steering.resuming import recover_zeros
 from bench.engine.feed import Feed
 from bench.engine.run import Run
 from bench.errors import BenchError, Trip
@@ -27,6 +28,7 @@ T = TypeVar("T")
 
 SPAN = 0.02
 """Seconds of samples that make one tick of the control loop, where they come faster than that."""
+NOTABLE_OVERSHOOT = 1.05
 SILENCE = 5.0
 """Seconds for which the axis stands and waits for a force that has stopped coming."""
 
@@ -99,6 +101,7 @@ class Axis:
 
         at_rest = dict(zip(wiring.sensors, await asyncio.gather(*map(listen, wiring.sensors)), strict=True))
         axis = cls(run, name, Motor(run, wiring, max_speed, drive), max_force, max_approach, at_rest)
+        recover_zeros(run, wiring, axis.least_force / abs(axis._scales["force"]))
         axis._task = run.spawn(axis._steer())
         return axis
 
@@ -139,6 +142,11 @@ class Axis:
         """Advance until the force answers, and stand. It is slow enough for the stiffest likely specimen."""
         await self._perform(self._motions.approach(speed))
 
+    async def touch_off(self, precision: float) -> float:
+        """Approach, and return the extension at which the specimen begins to take load, within about `precision`."""
+        self._require("extension")
+        return await self._perform(self._motions.touch_off(precision)) - self._zero("extension")
+
     async def move(
         self,
         quantity: Quantity,
@@ -153,7 +161,15 @@ class Axis:
         Returns which: "until", "force" or "fall". With `through_slip`, a fall counts only if the force stays down.
         """
         self._require(quantity if quantity != "position" else "force")
-        return await self._perform(self._motions.move(quantity, rate, until, max_force_rate, through_slip=through_slip))
+        motion = self._motions.move(quantity, rate, until, max_force_rate, through_slip=through_slip)
+        ending = await self._perform(motion)
+        limit = self._motions.limit
+        if ending != "fall" and (peak := await self._perform(self._motions.settle())) > NOTABLE_OVERSHOOT * limit:
+            self._run.remark(
+                f"The force went to {peak:.4g} N, beyond its limit of {limit:.4g} N, before the crosshead had stopped: "
+                "the specimen stiffened suddenly, or the drive is slow to stop. A lower speed avoids that."
+            )
+        return ending
 
     async def go_to(
         self, quantity: Quantity, to: float | Callable[[], float], rate: float | None = None, *, settle: bool = True
@@ -199,10 +215,6 @@ class Axis:
         """Take the load off, and then go back to the position `to`, if one is given."""
         position = None if to is None else to + self._zero("position")
         await self._perform(self._motions.unload(speed, position))
-
-    async def settle(self) -> None:
-        """Wait until the last motion has run out and shows in the samples."""
-        await self._run.sleep(self._mechanics.reaction)
 
     async def stop(self) -> None:
         """Stand still, and leave the actuator alone until the next motion."""
@@ -254,7 +266,8 @@ class Axis:
         """`then` gives the motion that goes on in the background afterwards."""
         if self._motion is None:
             await self.stop()
-        if self._mechanics.free:  # a tare under load does not change what no load reads
+        # A tare under load does not change what no load reads.
+        if self._mechanics.free or not self._mechanics.stiffness.known:
             self._mechanics.zero = self._zero("force")
         self._motions.begin()
         done: asyncio.Future[T] = asyncio.get_running_loop().create_future()

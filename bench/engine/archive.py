@@ -30,6 +30,8 @@ class Archive:
         """Creates or reopens the folder, and starts the run's clock."""
         self._job, self._session, self._live = job, session, session.live
         self.saved: dict[str, Any] = {}
+        self.last_readings: dict[str, float] = {}
+        """Of each channel before the break, on a real bench. A simulated plant goes back to its checkpoint."""
         self.evaluations: list[Callable[[store.StoredRun], None]] = []
         self._window = [math.inf, math.inf]
         self._early: list[Block] | None = []
@@ -145,7 +147,10 @@ class Archive:
             last = max(last, event["time"])
             checkpoint = event if event["kind"] == "checkpoint" else checkpoint
         for path in segments.sample_files(self.folder)[-1:]:
-            last = max([last, *(block.end for block in segments.read_blocks(path))])
+            for block in segments.read_blocks(path):
+                last = max(last, block.end)
+                if not job.simulation and len(block):
+                    self.last_readings[block.names[0]] = float(block.values[0, -1])
         self.saved.update(checkpoint["state"])
         findings.results, findings.remarks = manifest["results"], manifest["remarks"]
         findings.plots = {plot.title: plot for plot in earlier.plots()}

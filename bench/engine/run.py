@@ -58,6 +58,15 @@ class Run:
         """Somebody is there to do what a prompt asks. Without them, `--yes` confirms it and nothing is done."""
         self.saved: Mapping[str, Any] = archive.saved
         """All that `checkpoint` has been given. A resumed protocol starts from its top and finds it here."""
+        self.across_break: dict[str, tuple[float, float]] = {
+            name: (
+                units.convert(before, needs.channels[name], self.channels[name]),
+                self.latest(name) + self.zero(name),
+            )
+            for name, before in archive.last_readings.items()
+            if name in self.channels
+        }
+        """After a resume: each channel's last reading before the break and its first after it, neither tared."""
         self.random = np.random.default_rng([archive.manifest["seed"], 0])
         """Seeded by the run, and the same again after a resume."""
 
@@ -125,8 +134,9 @@ class Run:
         The protocol's readings change from here on. The trips, the dashboard and the stored samples do not.
         """
         samples: list[float] = []
-        with self.stream(channel, span=duration, steering=True) as feed:
-            while len(samples) < TARE_SAMPLES and (not samples or self.rate(channel) > 1):
+        fewest, end = TARE_SAMPLES if self.rate(channel) > 1 else 1, self.time + duration
+        with self.stream(channel, steering=True) as feed:
+            while len(samples) < fewest or self.time < end:
                 samples += (await anext(feed))[channel].tolist()
         self.set_zero(channel, zero := mean_without_wild(np.array(samples)))
         return zero

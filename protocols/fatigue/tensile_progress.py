@@ -5,7 +5,6 @@ import numpy as np
 from bench import Axis, Run
 from bench.analysis.tensile import has_yielded
 from protocols.fatigue import tensile_results
-from protocols.materials import loading
 
 
 class LiveCurve:
@@ -35,5 +34,5 @@ class LiveCurve:
             strains, stresses, _ = np.array(self._points).T
             self._shown_at, self._yielded = run.time, self._yielded or has_yielded(strains, stresses)
             run.plot(tensile_results.curve_plot(100 * strains, stresses))
-            loading.keep_position(run, self._axis, yielded=self._yielded)
+            run.checkpoint(yielded=self._yielded)
         return bool(100 * strain >= self._max_strain)

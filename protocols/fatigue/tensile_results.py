@@ -20,7 +20,7 @@ from bench import (
     convert,
 )
 from bench.analysis import keep_peaks
-from bench.analysis.glitches import wild_samples
+from bench.analysis.glitches import noise_of, wild_samples
 from bench.analysis.tensile import PROOF_STRAIN, Tensile, tensile, without_slips
 from protocols.materials.loading import frame_remark
 
@@ -69,7 +69,12 @@ def evaluate_run(recording: Recording, settings: ModulusSettings, findings: Find
     crosshead = None if "extension" in sensors else Crosshead(saved["frame"], saved["gauge_length"])
     for at in np.searchsorted(stretch.times, [each["to"] for each in run.manifest["breaks"]]):
         if crosshead and 0 < at < len(millimetres) and stretch.values[at] == 0:  # the board counts from zero again
-            millimetres[at:] += millimetres[at - 1] - millimetres[at]
+            unseen = _unseen_travel(np.interp(stretch.times, force.times, force.values), millimetres, int(at))
+            millimetres[at:] += millimetres[at - 1] + unseen
+            findings.remark(
+                "The board lost its position at the break, so the travel was pieced together there. A modulus or "
+                "Rp0.2 from that stretch of the curve, and the elongation, are less certain."
+            )
     pulled = force.times >= saved["start"]
     newtons = sign * (convert(force.values[pulled], force.unit, "N") - saved.get("zeros", {}).get(names[0], 0.0))
     travel = sign * np.interp(force.times[pulled], stretch.times, millimetres)
@@ -77,6 +82,15 @@ def evaluate_run(recording: Recording, settings: ModulusSettings, findings: Find
     origin = saved.get("origin", np.median(travel[both][:9]) if both.any() else 0.0)
     strain, stress = (travel[both] - origin) / saved["gauge_length"], newtons[both] / saved["area"]
     return evaluate(strain, stress, saved["area"], settings, findings, crosshead)
+
+
+def _unseen_travel(force: Array, travel: Array, at: int) -> float:
+    """A killed run's crosshead goes on for a moment with nobody recording. A rise of the force tells how far."""
+    last = slice(max(at - 40, 0), at)
+    gained, rise = float(np.median(force[at : at + 5]) - force[at - 1]), float(force[at - 1] - force[last][0])
+    if gained * rise <= 0 or abs(rise) < 20 * noise_of(force[last]):
+        return 0.0
+    return gained * float(np.polyfit(force[last], travel[last], 1)[0])
 
 
 def evaluate(

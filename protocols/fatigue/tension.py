@@ -74,7 +74,6 @@ async def tension(run: Run, settings: TensionSettings) -> None:
     axis = await Axis.of(run, CROSSHEAD, max_force=settings.max_force, max_approach=settings.max_approach)
     if "area" in run.saved:
         run.remark("The test was interrupted, and the specimen may have relaxed or aged meanwhile.")
-        loading.recover_position(run, axis)
     else:
         await loading.zero_the_force(run, axis, tare=settings.tare)
         wiring = run.axes[CROSSHEAD]
@@ -85,7 +84,7 @@ async def tension(run: Run, settings: TensionSettings) -> None:
     at_rest = None if "origin" in run.saved else axis.extension
     if at_rest is not None:
         await axis.approach(settings.speed / 60)
-        loading.keep_position(run, axis, origin=axis.extension)
+        run.checkpoint(origin=axis.extension)
     curve = LiveCurve(run, axis, settings.gauge_length, settings.max_strain)
     ending = await axis.move("position", settings.speed / 60, until=curve.yielded, through_slip=True)
     if ending == "until":

@@ -10,6 +10,8 @@ from protocols.materials import loading
 from protocols.materials.loading import CROSSHEAD, Tare
 
 FORCE = 300.0
+PRECISION = 0.02
+"""Millimetres within which first contact is found for creep. For relaxation it is 1 % of the extension."""
 STEADY = 0.01
 """The share by which the held quantity may stray without a remark."""
 MOST_POINTS = 2000
@@ -70,7 +72,6 @@ async def creep(run: Run, settings: CreepSettings) -> None:
         await run.confirm("fitted", f"Fit the specimen for {settings.loading}, and stand clear.")
     limit = settings.max_force or (math.inf if settings.extension else 1.2 * (settings.force or FORCE))
     axis = await Axis.of(run, CROSSHEAD, max_force=limit, max_approach=settings.max_approach)
-    loading.recover_position(run, axis)
     if not run.saved.get("ended"):
         await _load(run, settings, axis)
         await _hold(run, settings, axis)
@@ -86,8 +87,7 @@ async def _load(run: Run, settings: CreepSettings, axis: Axis) -> None:
     if "origin" in run.saved:
         run.remark("The test was interrupted. Nothing was held meanwhile, and that time is not counted.")
     else:
-        await axis.approach()
-        loading.keep_position(run, axis, origin=axis.extension)
+        run.checkpoint(origin=await axis.touch_off(0.01 * settings.extension if settings.extension else PRECISION))
     began = run.time
     if settings.extension:
         end = run.saved["origin"] + settings.extension
@@ -117,7 +117,7 @@ async def _hold(run: Run, settings: CreepSettings, axis: Axis) -> None:
         points.append((curve.time.mean() - began, curve.force.mean(), curve.extension.mean() - run.saved["origin"]))
         points = points if len(points) < MOST_POINTS else points[:100] + points[100:-1:2] + points[-1:]
         _report(run, settings, *np.array(points).T)
-        loading.keep_position(run, axis, held=run.time - began)
+        run.checkpoint(held=run.time - began)
         if points[-1][2] >= (settings.max_extension or math.inf):
             run.remark(f"The hold ended after {held:.4g} s, as the specimen reached max_extension.")
             break

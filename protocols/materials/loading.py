@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bench import Axis, Needs, Run, Unit, convert
+from bench import Axis, Needs, Run, Unit
 from bench.units import show
 
 Speed = Annotated[float, Unit("mm/min"), Field(gt=0)]
@@ -40,23 +40,6 @@ async def zero_the_force(run: Run, axis: Axis, *, tare: bool) -> None:
             f"The load cell gives {rate:g} readings a second, so a peak or a crack that lasts less than "
             f"{2 / rate:.2g} s would not be seen."
         )
-
-
-def keep_position(run: Run, axis: Axis, **state: object) -> None:
-    """A checkpoint that holds the position too, for `recover_position`."""
-    measured = "position" in run.axes[CROSSHEAD].sensors
-    run.checkpoint(**state, position=axis.position if measured else None)
-
-
-def recover_position(run: Run, axis: Axis) -> None:
-    """A board that counts steps starts again from zero when its port opens. The crosshead has not moved."""
-    if (kept := run.saved.get("position")) is None:
-        return
-    wiring = run.axes[CROSSHEAD]
-    channel = wiring.sensors["position"]
-    reading = run.latest(channel) + run.zero(channel)
-    if reading == 0 and not wiring.takes_position and abs(axis.position - kept) > 1e-6:
-        run.set_zero(channel, -wiring.sign * convert(kept, "mm", run.channels[channel]))
 
 
 def frame_remark(frame: float | None, specimen: float | None, result: str) -> str | None:

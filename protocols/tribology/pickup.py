@@ -15,6 +15,8 @@ FULL_RATE = 50.0
 READINGS_A_TURN = 4
 """With fewer, a ripple of once or twice a turn may be aliased."""
 RISES_IN = 0.3
+FEW_LEVELS = 8
+"""A sensor that shows no more different values than this in a whole slide may be too coarse for it."""
 DOUBT = 0.02
 """The share of the friction from which an error is worth a remark."""
 
@@ -61,10 +63,13 @@ class Friction:
         self._impulse = self._seconds = 0.0
         self._readings = self._strays = 0
         self._reversing = self._signed = 0.0
+        self._levels = {zero.mean}
 
     def take(self, block: Block, seconds: float, *, sliding: bool) -> None:
         raw = block[self._pickup.channel] / (self._pickup.arm or 1.0)
         force = raw - self._zero.mean
+        if len(self._levels) <= FEW_LEVELS:
+            self._levels.update(raw.tolist())
         self.peak = float(np.abs(force).max())
         self.seized = self._stays_above(force)
         force = self._without_strays(np.abs(force) if self._pickup.alternating else force)
@@ -127,6 +132,12 @@ class Friction:
             found["noise"] = (
                 f"The noise of the {name} sensor, {self._zero.scatter:.2g} N, leaves the friction uncertain by about "
                 f"{100 * share:.0f} %. Use a finer sensor or a higher load."
+            )
+        step = min(np.diff(sorted(self._levels)), default=0.0)
+        if len(self._levels) <= FEW_LEVELS < self._readings / 3 and step / 2 > DOUBT * mean:
+            found["coarse"] = (
+                f"The {name} sensor reads in steps of up to {step:.2g} N, which leaves the friction uncertain by "
+                f"{100 * step / 2 / mean:.0f} %. Use a finer sensor or a higher load."
             )
         if self._strays:
             found["strays"] = (

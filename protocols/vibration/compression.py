@@ -50,15 +50,14 @@ async def compression(run: Run, settings: CompressionSettings) -> None:
     """
     axis = await Axis.of(run, CROSSHEAD, max_force=settings.max_force, max_approach=settings.max_approach)
     if "origin" in run.saved:  # a curve cannot be continued: the specimen has relaxed meanwhile
-        loading.recover_position(run, axis)
         await _unload(run, settings, axis)
     else:
         await loading.zero_the_force(run, axis, tare=settings.tare)
-        loading.keep_position(run, axis, origin=axis.position)
+        run.checkpoint(origin=axis.position)
     if "working_load" not in run.saved:
         curve = await _load(run, settings, axis)
         working_load = await evaluate(run, curve, settings.straightness, settings.working_load)
-        loading.keep_position(run, axis, working_load=working_load)
+        run.checkpoint(working_load=working_load)
         await _unload(run, settings, axis)
     await axis.close()
 
@@ -80,7 +79,6 @@ async def _load(run: Run, settings: CompressionSettings, axis: Axis) -> Curve:
     with axis.recording() as curve:
         pace = settings.max_force / LOADING_TIME
         ending = await axis.move("position", settings.speed / 60, until=at_max_travel, max_force_rate=pace)
-        await axis.settle()
     if ending == "fall":
         raise Trip(
             f"force fell from {curve().force.max():.0f} to {axis.force:.0f} N: "

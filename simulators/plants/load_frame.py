@@ -21,6 +21,8 @@ class Frame(Settings):
     """Lost as the grips bite, which gives the curve a toe."""
     lag: Seconds = Field(0.0, ge=0)
     """The time constant of the drive."""
+    acceleration: Annotated[float, Unit("mm/s^2")] | None = Field(None, gt=0)
+    """The most by which a speed drive's ramp lets it change its speed."""
     slip_at: Newtons | None = Field(None, gt=0)
     """At this force a grip slips, once..."""
     slip: Millimetres = Field(0.15, gt=0)
@@ -70,7 +72,8 @@ class LoadFrame(Plant):
             speed = (demand - self.motor) * self._response / self.step
             self._speed = min(max(speed, -self.TOP_SPEED), self.TOP_SPEED)
         else:
-            self._speed += (demand - self._speed) * self._response
+            most = (frame.acceleration or math.inf) * self.step
+            self._speed += min(max((demand - self._speed) * self._response, -most), most)
         self.motor += self._speed * self.step
         self.crosshead = min(max(self.crosshead, self.motor - frame.backlash / 2), self.motor + frame.backlash / 2)
 

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from bench.analysis.glitches import WILD, noise_of
+from bench.analysis.glitches import WILD, noise_of, wild_samples
 from bench.blocks import Array
 
 LIVELY = 0.6
@@ -17,7 +17,7 @@ class Gauge:
         self.channel = channel
         self.value, self.time = float(np.median(at_rest)), float(times[-1])
         self.first = self.value
-        self.noise = noise_of(at_rest)
+        self.noise = max(noise_of(at_rest), _wander(times, at_rest))
         """The standard deviation of a sample."""
         self.repeats = 0
         """Samples in a row with the very same value, from a sensor that had never been still."""
@@ -43,9 +43,23 @@ class Gauge:
         if time > self.time:
             self._rate, self.value, self.time = (value - self.value) / (time - self.time), value, time
 
+    @property
+    def newest(self) -> float:
+        """The latest sample, which may be wild."""
+        return float(self._last[-1][0])
+
     def listen(self) -> None:
         """Call it at each tick in which the value should be steady: a running motor may add to the noise."""
         self._recent.append(self.value)
         if len(self._recent) == self._recent.maxlen:
             self.noise = max(self.noise, noise_of(np.array(self._recent)))
             self._recent.clear()
+
+
+def _wander(times: Array, samples: Array) -> float:
+    """The deviation from a straight line. A filter hides noise from one sample to the next, but not from this."""
+    tame = ~wild_samples(samples)
+    since, values = times[tame] - times[0], samples[tame]
+    if len(values) < 8 or not np.ptp(since):
+        return 0.0
+    return float(1.48 * np.median(np.abs(values - np.polyval(np.polyfit(since, values, 1), since))))

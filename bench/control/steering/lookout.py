@@ -20,6 +20,7 @@ class Lookout:
         self._free_from = travel, mechanics.force.value
         self._progress = travel, mechanics.force.value
         self._extension_peak, self._direction, self._run_on = -math.inf, 0, 0.0
+        self._fastest = abs(mechanics.motor.speed)
         self.peak = 0.0
         """The largest load in the direction in which it is being pushed."""
 
@@ -40,12 +41,12 @@ class Lookout:
         position, direction = mechanics.gauges["position"], 1 if motor.speed > 0 else -1
         travel, start = self._followed["position"]
         driven = direction * (motor.travel(position.time - mechanics.reaction) - travel)
-        moved = direction * (position.value - start)
+        moved, self._fastest = direction * (position.value - start), max(self._fastest, abs(motor.speed))
         if direction != self._direction or moved > driven / 2 > PLAY:
             self._direction = direction
             self._followed["position"] = motor.travel(mechanics.time), position.value
             self._run_on = abs(motor.travel(mechanics.time) - motor.travel(position.time - 2 * mechanics.reaction))
-        elif moved < driven / 2 - PLAY - self._run_on and driven > 0:
+        elif driven > 0 and moved < driven / 2 - PLAY - self._run_on - 4 * mechanics.ramping.run_on(self._fastest):
             raise Trip(
                 f"{position.channel} moved {self._shown(direction * moved):.2f} mm while {motor.name} drove "
                 f"{self._shown(direction * driven):.2f} mm: check the drive, the sensor and its sign"
@@ -73,14 +74,16 @@ class Lookout:
                 "there, that the load cell works and the axis goes the right way, or allow a longer approach"
             )
 
-    def expect_progress(self, direction: int, error: float) -> None:
-        """While a force is steered: travel must bring it nearer."""
+    def expect_progress(self, direction: int, error: float, *, patiently: bool = False) -> None:
+        """While a force is steered: travel must bring it nearer. `patiently` allows a plateau, such as a foam's."""
         mechanics, (travel, value) = self._mechanics, self._progress
         force, step = mechanics.force, mechanics.step("force")
         nearer = direction * (force.value - value) > step
         if nearer or abs(error) < 3 * step or mechanics.free or not mechanics.stiffness.known:
             self._progress = mechanics.travel, force.value
-        elif (driven := abs(mechanics.travel - travel)) > 2 * PLAY + 20 * step / mechanics.stiffness.steepest:
+            return
+        allowed = self._max_approach if patiently else 2 * PLAY + 20 * step / mechanics.stiffness.steepest
+        if (driven := abs(mechanics.travel - travel)) > allowed:
             raise Trip(
                 f"{force.channel} stays at {self._shown(mechanics.load):.4g} N though {mechanics.motor.name} went "
                 f"{driven:.2f} mm: the specimen yields or slips, or the load cell is stuck"

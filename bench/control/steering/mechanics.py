@@ -5,6 +5,7 @@ import math
 from bench.axes import AxisWiring
 from bench.control.steering.gauge import Gauge
 from bench.control.steering.motor import Motor
+from bench.control.steering.ramping import Ramping
 from bench.control.steering.response import Response
 
 CELL_DEFLECTION = 0.1
@@ -21,6 +22,8 @@ SURPRISE = 10.0
 """How much stiffer a specimen may turn all at once, as when it bottoms out..."""
 OVERSHOOT = 0.06
 """...and still take no more than this share above the limit."""
+JOLT = 0.05
+"""A reading that jumps by this share of the limit stops the crosshead before it is believed."""
 
 
 class Mechanics:
@@ -45,6 +48,7 @@ class Mechanics:
         self.travel = 0.0
         """The commanded travel that has had time to show in the force."""
         self.holding = False
+        self.ramping = Ramping()
 
     @property
     def load(self) -> float:
@@ -71,6 +75,8 @@ class Mechanics:
 
     def observe(self, time: float) -> None:
         self.time, self.travel = time, self.motor.travel(self.force.time - self.lag)
+        if "position" in self.gauges:
+            self.ramping.watch(self.gauges["position"], self.motor.speed)
         for quantity, gauge in self.gauges.items():
             response = self.responses[quantity]
             response.follow_screw(self.motor.travel(time))
@@ -88,19 +94,25 @@ class Mechanics:
         """For travel towards a specimen that has not been felt yet, with `room` newtons to the limit."""
         if not math.isfinite(room):
             return math.inf
-        return IMPACT * max(room / self.stiffness.bound, SHORTEST_LOADING) / self.reaction
+        distance = IMPACT * max(room / self.stiffness.bound, SHORTEST_LOADING)
+        return min(distance / self.reaction, self.ramping.speed_to_stop_in(distance))
 
     def landing_speed(self, room: float, direction: int) -> float:
         """For arriving at a force `room` newtons ahead, gently enough for any likely lag."""
-        return max(room, 0.0) / (self.stiffness.towards(direction) * 2 * self.reaction)
+        distance = max(room, 0.0) / self.stiffness.towards(direction)
+        return min(distance / (2 * self.reaction), self.ramping.speed_to_stop_in(distance))
 
     def exploring_speed(self, limit: float, direction: int = 1) -> float:
         """For loading up to `limit` newtons, where the curve ahead is unknown."""
         room = 1.02 * limit + self.touch - direction * self.load
+        if direction * (self.force.newest - self.force.value) > max(JOLT * limit, 2 * self.touch):
+            return 0.0  # a stop for a wild reading costs nothing
         if self.free or not self.stiffness.engaged:
             return self.approach_speed(room)
         surprise = min(SURPRISE * self.stiffness.slope, max(self.stiffness.bound, self.stiffness.slope))
-        return min(self.landing_speed(room, direction), (room + OVERSHOOT * limit) / (surprise * self.reaction))
+        distance = (room + OVERSHOOT * limit) / surprise
+        stoppable = min(distance / self.reaction, self.ramping.speed_to_stop_in(2 * distance))
+        return min(self.landing_speed(room, direction), stoppable)
 
     def _least(self, quantity: str) -> float:
         return self.touch if quantity == "force" else max(6 * self.gauges[quantity].noise, 1e-3)

@@ -19,6 +19,10 @@ USUAL_TIME = 3.0
 """Seconds that a move takes if it is given no rate."""
 FEWEST_DELAYS = 8
 """A force far beyond any so far is approached over so many delays, as the curve must be learnt on the way."""
+ZERO_SHIFT = 0.05
+"""The share of a load by which a load cell may fail to come back to its zero."""
+SKEW = 0.15
+"""Seconds by which the force may come later than the travel."""
 PATIENCE = 120.0
 """Seconds in which a quantity that has not arrived must come a tenth nearer."""
 SHORTEST_DELAY, LONGEST_DELAY = 0.06, 1.5
@@ -136,23 +140,56 @@ class Motions:
         while True:
             yield self._steered(self._servo, path)
 
-    def unload(self, speed: float, position: float | None) -> Motion[None]:
+    def unload(self, speed: float, position: float | None, least: float = 0.0) -> Motion[None]:
         """Back until the load is off, and then on to `position`, unless the specimen starts to pull the other way."""
         mechanics, start = self._mechanics, self._mechanics.load
         mechanics.spans["force"] = abs(start)
-        small = max(0.005 * start, mechanics.touch)
-        while mechanics.load > small:
-            self._lookout.expect_progress(-1, mechanics.load)
+        began = loaded_at = mechanics.travel
+        while mechanics.load > max(0.005 * start, mechanics.touch):
+            if mechanics.load > ZERO_SHIFT * start:
+                loaded_at = mechanics.travel
+            elif loaded_at - mechanics.travel > 0.3 * (began - loaded_at):
+                break  # what is left does not go: the load cell's zero has shifted
+            self._lookout.expect_progress(-1, mechanics.load, patiently=True)
             self._lookout.expect_contact(-1)
             room = mechanics.load + 0.1 * start
-            known = mechanics.stiffness.known
             in_backlash = 0.0 if mechanics.stiffness.engaged else mechanics.approach_speed(room)
-            yield -min(speed, max(mechanics.landing_speed(room, -1) if known else 0.0, in_backlash, 1e-4))
+            yield -min(speed, max(mechanics.landing_speed(room, -1), in_backlash, least))
         while position is not None and mechanics.load > -max(0.02 * start, 3 * mechanics.touch):
             gauge = mechanics.gauges["position"]
             if (left := gauge.value - position) < max(0.01, 3 * gauge.noise):
                 break
-            yield -min(speed, left / mechanics.reaction)
+            yield -min(speed, left / mechanics.reaction, mechanics.ramping.speed_to_stop_in(left))
+
+    def settle(self) -> Motion[float]:
+        """Stand until the crosshead has run out and the force rises no more. Returns the highest load meanwhile."""
+        mechanics, position = self._mechanics, self._mechanics.gauges.get("position")
+        peak, place = mechanics.load, position.value if position else 0.0
+        began = stirred = mechanics.time
+        while mechanics.time - stirred < mechanics.reaction and mechanics.time - began < PATIENCE / 4:
+            yield 0.0
+            moved = position is not None and abs(position.value - place) > max(6 * position.noise, 1e-3)
+            if moved or mechanics.load > peak + mechanics.touch:
+                stirred, peak, place = mechanics.time, max(peak, mechanics.load), position.value if position else 0.0
+        return max(peak, mechanics.load)
+
+    def touch_off(self, precision: float) -> Motion[float]:
+        """Find the specimen, back off, and come again slowly. Returns the extension at which its curve leaves zero."""
+        mechanics, gauge = self._mechanics, self._mechanics.gauges["extension"]
+        slow = precision / SKEW
+        yield from self.approach(max(20 * precision / mechanics.reaction, slow))
+        yield from self.settle()
+        self.begin()
+        yield from self.unload(math.inf, None, min(slow, mechanics.approach_speed(self.limit)))
+        yield from self.settle()
+        self.begin()
+        yield from self.approach(slow)
+        first, light = gauge.value, mechanics.load
+        while mechanics.load < min(3 * light, self.limit / 2):
+            self._lookout.expect_progress(1, math.inf, patiently=True)
+            yield min(slow, mechanics.exploring_speed(self.limit))
+        gained = mechanics.load - light
+        return first - light * (gauge.value - first) / gained if gained > light / 2 else first
 
     def _servo_for(self, quantity: str) -> Servo:
         if self._servo.quantity != quantity:

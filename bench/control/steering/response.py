@@ -9,6 +9,8 @@ HALVING = 0.25
 """Seconds in which the slope may fall to half. It rises at once, as too low a slope is the dangerous one."""
 LEVEL_RATIO = 1.25
 """Slopes are remembered by the force at which they were found, in steps of this ratio."""
+SUDDEN = 3.0
+"""A single tick that is so many times steeper than the chord is believed at once."""
 FLOOR = 0.5
 """The least share of a remembered slope that is believed at the same force."""
 CROSSED = 0.9
@@ -35,7 +37,7 @@ class Response:
         self._steepest: dict[int, float] = {}
         self._level = 0
         self._losses: deque[float] = deque(maxlen=4)
-        self._furthest = self._time = self._marked_at = 0.0
+        self._furthest = self._value = self._time = self._marked_at = 0.0
         self._turn = self._older = self._newer = (0.0, 0.0)
         self._loaded_turn = False
         self._commanded, self._flank, self._gap = 0.0, 1, 0.0
@@ -94,6 +96,7 @@ class Response:
         """
         value, noise = gauge.value, gauge.noise
         elapsed, self._time = min(gauge.time - self._time, HALVING), gauge.time
+        new_load, jump, self._value = abs(force) > self.highest, abs(value - self._value), value
         self._level, self.highest = _level_of(force), max(self.highest, abs(force))
         moved = travel - self._furthest
         if not moved:
@@ -120,6 +123,8 @@ class Response:
         chord = min((max(rise, 0.0) + 2 * noise) / run, 3 * self.bound)
         if chord < self.slope or (rise >= step and (long_enough or self._older != self._newer)):
             self.slope = max(chord, self.slope * 0.5 ** (elapsed / HALVING), self._floor(force))
+        if new_load and jump > max(2 * step, SUDDEN * self.slope * abs(moved)):
+            self.slope = max(self.slope, min(jump / abs(moved), self.bound))
         if not complete:
             return
         if self._older != self._newer:

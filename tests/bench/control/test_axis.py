@@ -152,6 +152,22 @@ def test_a_noisy_cycle_from_the_tared_zero_does_not_stall(preload):
     assert (loop.lowest, loop.highest, loop.duration) == pytest.approx((0, 100, 5), abs=6)
 
 
+def test_unloading_ends_though_the_zero_has_shifted():
+    def shifts(rig):
+        inputs = rig.instruments["board"].inputs
+        true = inputs["force"]
+        inputs["force"] = lambda times: true(times) + 0.02 * rig.frame.peak
+
+    async def load_and_unload(run, axis):
+        await axis.go_to("force", 300)
+        await axis.unload()
+        return axis.position
+
+    steered = Steered(load_and_unload, SPRING, prepare=shifts)
+    assert (steered.reason, steered.force[-1]) == (None, 0)
+    assert steered.returned > -1
+
+
 def freezes_at_100(rig):
     board, kept = rig.instruments["board"], []
     live = board.inputs["force"]

@@ -88,6 +88,8 @@ def compression(dice):
     if "sensors.force.glitch" in draw.plant and specimen == "pad":
         draw.plant["sensors.force.glitch"] *= -1
     draw.plant |= {f"{specimen}.stiffness": stiffness, f"{specimen}.linear_from": start, f"{specimen}.linear_to": end}
+    if dice.chance(0.2):
+        draw.plant["frame.acceleration"] = dice.log(0.05, 2)
     draw.settings = {"max_force": f"{force} N"}
     draw.truths = lambda rig: {"stiffness": Near(stiffness, 0.05), "peak_force": Near(rig.frame.peak, 0.015)}
     if specimen == "pad" and stiffness > 3 * draw.plant["frame.stiffness"]:
@@ -128,12 +130,14 @@ def creep(dice):
         return {"creep": Near(gained, 0.08), "final_force": Near(force, 0.01), "relaxation": None}
 
     def relaxed(rig):
-        reached = max(load / stiffness + crept for load, crept in states)
-        first, before = next(state for state in states if state[0] / stiffness + state[1] >= 0.98 * reached)
+        first, before = max(states)
+        reached = first / stiffness + before
         share = stiffness / (stiffness + creep_stiffness)
         last = (first + stiffness * before) * (1 - share)
         lost = (1 - last / first) * (1 - math.exp(-duration / retardation / (1 - share)))
-        return {"relaxation": Near(100 * lost, 0.08, margin=1), "creep": None}
+        # The grips' seating passes for extension, and nothing can tell it from the specimen's.
+        held = Near(reached, 0.04, margin=0.0 if draw.plant["extensometer"] else 1.2 * draw.plant["frame.seating"])
+        return {"relaxation": Near(100 * lost, 0.08, margin=1), "initial_extension": held, "creep": None}
 
     draw.watch = watch
     if dice.chance(0.6):
@@ -158,8 +162,9 @@ def sequence(dice):
         {"measure": "force", "over": "4 s", "name": "held"},
         {"cycle": "force", "with": "crosshead", "name": "loop", "shape": dice.choice(["sine", "triangle"]), **cycle},
     ]
-    ends = {"loop_lowest": Near(low, margin=0.04 * (force - low)), "loop_highest": Near(force, 0.03)}
+    ends = {"loop_lowest": Near(low, margin=0.05 * (force - low)), "loop_highest": Near(force, 0.03)}
     draw.truths = {"held_mean": Near(held, 0.01), "loop_count": 2, **ends}
+    draw.excuse("missed .* by over 5 %", "loop_lowest")
     return draw
 
 

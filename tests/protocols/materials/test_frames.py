@@ -1,10 +1,17 @@
 """`tension`, `compression` and `creep` on awkward frames. The expected values are the plant's parameters."""
 
+import contextlib
 import math
+import os
+import random
 import re
+import threading
+import time
 import tomllib
+import tty
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from bench import InputError
@@ -14,6 +21,8 @@ from bench.plan import Plan
 from bench.settings import overridden
 from bench.simulation.virtual import Simulation
 from bench.wiring import Bench
+from simulators.plants.specimens import Spring
+from simulators.rigs.home_built import HomeBuiltRig
 from tests.simulating import conduct, hilbench, simulate
 
 ALUMINIUM = {"specimen.modulus": 69_000, "specimen.proof_strength": 276, "specimen.ultimate": 310}
@@ -22,12 +31,16 @@ PULL = {"area": "7 mm^2", "gauge_length": "30 mm", "max_force": "4 kN", "speed":
 PULL |= {"plastic_speed": "30 mm/min"}
 
 
-def on_the_frame(protocol, settings, plant=None, edit=("", ""), **rest):
+def job_on_the_frame(protocol, settings, plant=None, edit=("", ""), **rest):
     plan = Plan.load(protocol, list(settings.items()))
     typed = [(key, str(value).lower()) for key, value in ({"rate": 20} | (plant or {})).items()]
     simulation = Simulation("home-built", overridden({}, typed), 1)
     simulation.bench = Bench(tomllib.loads(re.sub(*edit, simulation.bench_text)), "bench.toml")
-    return conduct(Job(plan, simulation.bench, simulation, seed=1, speed=math.inf, **rest))
+    return Job(plan, simulation.bench, simulation, seed=1, speed=math.inf, **rest)
+
+
+def on_the_frame(*what, **how):
+    return conduct(job_on_the_frame(*what, **how))
 
 
 def remarks(outcome):
@@ -108,6 +121,24 @@ def test_compression_with_a_slow_cell_on_a_frame_whose_positive_is_tension():
     assert "10 readings a second" in remarks(outcome)
 
 
+def test_a_drive_with_a_long_ramp_is_slowed_earlier():
+    plant = {"pad.stiffness": 1500, "frame.acceleration": 0.08, "frame.slack": 2}
+    outcome = on_the_frame("compression", {"max_force": "1000 N"}, plant)
+    frame = outcome.simulation.rig.frame
+    assert (outcome.result["status"], frame.peak) == ("completed", pytest.approx(1000, rel=0.03))
+    assert frame.motor == pytest.approx(0, abs=0.05)
+
+
+def test_a_force_that_passed_its_limit_is_owned_up_to():
+    plant = {"pad.stiffness": 20, "pad.linear_from": 0, "rate": 10}
+    job = job_on_the_frame("compression", {"max_force": "60 N"}, plant)
+    job.simulation.rig.frame.behind = Spring(np.array([0, 2.0, 2.1]), np.array([0, 40, 40_000]))  # a hard stop
+    outcome = conduct(job)
+    peak = outcome.simulation.rig.frame.peak
+    assert outcome["peak_force"] == pytest.approx(peak, rel=0.01)
+    assert (outcome.result["status"], "beyond its limit of 60 N" in remarks(outcome)) == ("completed", True)
+
+
 def test_a_force_beyond_the_trip_on_its_own_side_is_refused():
     with pytest.raises(InputError, match=r"max_force .* channels.force.trip_below = -500 N"):
         on_the_frame("compression", {}, edit=('"-5000 N"', '"-500 N"'))
@@ -126,8 +157,16 @@ def test_creep_is_that_of_a_kelvin_element():
 def test_relaxation_is_that_of_a_standard_solid():
     plant = SLOW_POLYMER | {"extensometer": True, "frame.backlash": 0}
     outcome = on_the_frame("creep", {"extension": "0.5 mm", "duration": "40 s", "loading_time": "1 s"}, plant)
-    assert outcome["relaxation"] == pytest.approx(40 * (1 - math.exp(-40 / 36)), rel=0.04)
+    first, last = (0.6 + 0.4 * math.exp(-(outcome["loading_time"] / 2 + held) / 36) for held in (0, 40))
+    assert outcome["relaxation"] == pytest.approx(100 * (1 - last / first), rel=0.04)
     assert outcome["creep"] is None
+    assert outcome["initial_force"] == pytest.approx(600 * 0.5 * first, rel=0.03)
+
+
+def test_a_held_extension_counts_from_contact_however_fast_the_approach():
+    plant = {"strip.stiffness": 400, "strip.creep_stiffness": 1e9, "frame.seating": 0, "rate": 10}
+    outcome = on_the_frame("creep", {"extension": "0.5 mm", "duration": "5 s"}, plant)
+    assert outcome.simulation.rig.frame.peak == pytest.approx(200, rel=0.025)
 
 
 def test_a_resumed_creep_test_keeps_its_curve():
@@ -135,6 +174,62 @@ def test_a_resumed_creep_test_keeps_its_curve():
     said = hilbench("resume", first.stored.path, "--json", "--speed", "max")
     assert (said["hold_time"], said["initial_extension"]) == pytest.approx((40, first["initial_extension"]), rel=0.01)
     assert said["creep"] == pytest.approx(300 / 900 * (1 - math.exp(-40 / 60)), rel=0.08)
+
+
+class RestartingBoard:
+    """A spring of 500 N/mm on a pty. `restart` zeroes its step count, and its load cell too if asked."""
+
+    def __init__(self):
+        self._ours, self._theirs = os.openpty()
+        tty.setraw(self._theirs)
+        os.set_blocking(self._ours, False)
+        self.travel = self.peak = self._speed = self._origin = self._tare = 0.0
+        self.done = threading.Event()
+        bench = HomeBuiltRig.bench.replace("/dev/ttyACM0", os.ttyname(self._theirs)).replace(
+            '"5000 N/mm"', '"1e3 N/mm"'
+        )
+        Path("bench.toml").write_text(bench)
+        self.thread = threading.Thread(target=self._keep_running)
+        self.thread.start()
+
+    def restart(self, *, tare):
+        self._origin, self._tare = self.travel, 500 * self.travel if tare else 0.0
+
+    def _keep_running(self):
+        last, heard, noise = time.monotonic(), b"", random.Random(1)
+        while not self.done.wait(1 / 80):
+            before, last = last, time.monotonic()
+            self.travel += self._speed / 60 * (last - before)
+            self.peak = max(self.peak, force := 500 * max(self.travel, 0))
+            released = int(self.peak < 150 or self._origin > 0)  # the first run ends at 150 N
+            said = f"{force - self._tare + noise.gauss(0, 0.2):.2f},{self.travel - self._origin:.4f},{released}\n"
+            with contextlib.suppress(BlockingIOError):
+                *commands, heard = (heard + os.read(self._ours, 4096)).split(b"\n")
+                for command in commands:
+                    self._speed, said = float(command[2:]) if command.startswith(b"V") else 0.0, said + "OK\n"
+            with contextlib.suppress(BlockingIOError):
+                os.write(self._ours, said.encode())
+        os.close(self._ours)
+        os.close(self._theirs)
+
+
+@pytest.mark.parametrize("tare", [False, True])
+def test_a_resume_on_a_board_that_lost_its_zeros(tare):
+    board = RestartingBoard()
+    try:
+        settings = ["--set", "force=200 N", "--set", "duration=2 s"]
+        assert hilbench("run", "creep", *settings, "--bench", "bench.toml", "--yes", "--out", "run").status == 3
+        board.restart(tare=tare)
+        said = hilbench("resume", "run", "--yes", "--json")
+    finally:
+        board.done.set()
+        board.thread.join()
+    assert board.peak < 210
+    if tare:
+        assert "STILL LOADED" in said.json["reason"]
+    else:
+        assert said["initial_extension"] == pytest.approx(200 / 500 - 200 / 1000, abs=0.03)
+        assert board.travel < 0.02
 
 
 def test_the_tutorials_files_pull_a_bar_over_a_real_port(serve):
