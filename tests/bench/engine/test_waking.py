@@ -91,7 +91,7 @@ def test_the_guardians_stop_is_heard(wired, kind, boot):
     assert boot <= links["frame"].stopped_at <= (boot + 1.2 if boot else 0)
     assert took < LOCK_WAIT
     expected = "sent the stop, which frame_motor cannot confirm" if "mute" in kind else "made the rig safe"
-    assert expected in guardian._outcome(unconfirmed, events)
+    assert expected in guardian._outcome(described, unconfirmed, events)
 
 
 @pytest.mark.parametrize("kind", KINDS)

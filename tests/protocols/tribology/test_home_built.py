@@ -210,6 +210,16 @@ def test_a_motor_that_never_stops_gives_no_friction_unless_the_plan_says_so(plan
     assert "was not zeroed" in remarks(aware)
 
 
+def test_with_nobody_there_a_hand_set_motor_is_taken_to_be_running(monkeypatch):
+    monkeypatch.setattr("bench.engine.controller.Controller._simulated_operator", lambda _: None)
+    job = pin({"wear_from": "none"}, HAND | BLIND)
+    job.attendance.yes = True
+    job.simulation.rig.contact.rpm, job.simulation.rig.contact.weights = constant(RPM), 10.0
+    outcome = conduct(job)
+    assert outcome["friction_coefficient"] == approx(0.45 + 0.075 / 10, rel=0.02)
+    assert "was not zeroed" in remarks(outcome)
+
+
 def test_a_force_that_the_contact_holds_at_rest_is_no_turning_motor():
     job = pin(plant=HAND | BLIND | {"sensors.friction.offset": "3 N"})
     contact, cell = job.simulation.rig.contact, job.simulation.emulator("cell")
