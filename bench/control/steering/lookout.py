@@ -20,7 +20,7 @@ class Lookout:
         self._free_from = travel, mechanics.force.value
         self._progress = travel, mechanics.force.value
         self._extension_peak, self._direction, self._run_on = -math.inf, 0, 0.0
-        self._fastest = abs(mechanics.motor.speed)
+        self._fastest, self._extension_kept_at = abs(mechanics.motor.speed), mechanics.time
         self.peak = 0.0
         """The largest load in the direction in which it is being pushed."""
 
@@ -96,6 +96,10 @@ class Lookout:
         expected = min(self.peak, down_to)
         return expected > 4 * self._mechanics.touch and load < expected / 2
 
+    def begin_again(self) -> None:
+        """After a slip, from which load and extension rise anew."""
+        self.peak, self._extension_peak = 0.0, -math.inf
+
     def fall(self) -> Trip:
         force = self._mechanics.force
         return Trip(
@@ -115,7 +119,11 @@ class Lookout:
         self._extension_peak = max(self._extension_peak, gauge.value - gauge.first, gained)
         jumped_back = max(gauge.value - gauge.first, gained) < self._extension_peak / 2 - 0.01 - 8 * gauge.noise
         idle = gained < 0.02 * (driven - self._max_approach)
-        if jumped_back or (idle and driven > self._max_approach):
+        if not jumped_back:
+            self._extension_kept_at = mechanics.time
+        # At a slip it goes back too, and the force, which may be the slower, is yet to show that.
+        stays_back = mechanics.time - self._extension_kept_at > mechanics.reaction
+        if stays_back or (idle and driven > self._max_approach):
             raise Trip(
                 f"{gauge.channel} is {self._shown(gauge.value - gauge.first):.3f} mm after {driven:.2f} mm under load: "
                 "check the extensometer and its sign"

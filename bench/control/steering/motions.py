@@ -82,7 +82,7 @@ class Motions:
             if lookout.fell(1):
                 if not (through_slip and (yield from self._grips_again(abs(mechanics.motor.speed)))):
                     return "fall"
-                lookout.peak = 0.0
+                lookout.begin_again()
             lookout.expect_contact(1)
             if "extension" in mechanics.wiring.sensors:
                 lookout.expect_extension()

@@ -2,7 +2,7 @@
 
 import math
 
-from tests.lottery.draw import Draw, Near
+from tests.lottery.draw import Draw, Near, between
 
 BEARABLE = 1.1
 """A specimen may see this much of the force that the plan allows."""
@@ -79,6 +79,8 @@ def compression(dice):
         draw, specimen = Draw(plant={"frame.slack": dice.uniform(0.05, 0.6)}), "mount"
         draw.plant["sensors.force.rate"] = dice.choice([10, 50, 200])
         awkward_cell(dice, draw, force)
+        if draw.plant["sensors.force.offset"] < -190:  # the mount stand trips at -200 N
+            draw.excuse("force reached .* beyond its trip_below")
     else:
         stiffness = min(stiffness, 20_000)
         draw, specimen = home_built(dice, force, stiffness=stiffness), "pad"
@@ -108,7 +110,7 @@ def polymer(dice, force):
 
 
 def creep(dice):
-    """The truths are the closed forms from the strip's state at the moment when the held value was reached."""
+    """The truths are the closed forms from the strip's state at the start of the hold."""
     force, duration = dice.log(20, 3000), 40
     draw, stiffness, creep_stiffness, retardation = polymer(dice, force)
     draw.plant["extensometer"] = dice.chance(0.4)
@@ -125,9 +127,14 @@ def creep(dice):
         strip.force = noted
 
     def crept(rig):
-        before = next((crept for load, crept in states if load >= 0.99 * force), math.nan)
-        gained = (force / creep_stiffness - before) * (1 - math.exp(-duration / retardation))
-        return {"creep": Near(gained, 0.08), "final_force": Near(force, 0.01), "relaxation": None}
+        end = max((at for at, (load, _) in enumerate(states) if load >= 0.98 * force), default=0)
+        # The hold began after the force was reached, and at least its duration before the force went.
+        earliest = next((crept for load, crept in states if load >= 0.99 * force), math.nan)
+        _, latest = states[max(end - round(duration / rig.frame.step), 0)]
+        most, least = (
+            (force / creep_stiffness - at) * -math.expm1(-duration / retardation) for at in (earliest, latest)
+        )
+        return {"creep": between(0.95 * least, 1.05 * most), "final_force": Near(force, 0.01), "relaxation": None}
 
     def relaxed(rig):
         first, before = max(states)

@@ -67,6 +67,13 @@ def test_tension_is_right_and_says_what_it_met(vice, words):
     assert hilbench("analyze", "tension", outcome.stored.path, "--json")["modulus"] == outcome["modulus"]
 
 
+@pytest.mark.parametrize("slip", [0.15, 0.35])
+def test_a_slip_is_not_blamed_on_the_extensometer(slip):
+    vices = {"frame.slip_at": 1200, "frame.slip": slip, "extensometer": True, "sensors.force.lag": 0.1}
+    outcome = on_the_frame("tension", PULL, ALUMINIUM | vices)
+    assert [outcome["rp02"], outcome["rm"]] == pytest.approx([276, 310], rel=0.01)
+
+
 def test_modulus_and_yield_are_measured_at_the_slow_speed_whatever_the_slack():
     outcome = on_the_frame("tension", PULL, ALUMINIUM | {"frame.slack": 1.0, "frame.slip_at": 1200})
     faster = next(event["time"] for event in outcome.events("command") if event["value"] > 4.1)
