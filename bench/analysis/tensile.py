@@ -12,6 +12,8 @@ WINDOW = 0.25
 """The modulus is the steepest least-squares slope over this share of the tensile strength."""
 BROKEN = 0.1
 """A fall by this share of the tensile strength from one sample to the next is the fracture."""
+SUDDEN = 3
+"""A fall that is so many times quicker than the recovery was not made by the crosshead."""
 YIELDED_FROM, YIELDED_BY = 0.01, 0.1
 """The strains before which no specimen counts as having yielded, and from which every one does."""
 
@@ -41,7 +43,7 @@ class Slip:
     stress: float
     lost: float
     mended: bool
-    """It came before the proof stress, where no material does that, and was taken out of the curve."""
+    """It was taken out: it cost no strain, or came before the proof stress, where no material does that."""
 
 
 def tensile(strain: Array, stress: Array, elastic: tuple[float, float] | None = None) -> Tensile:
@@ -98,8 +100,14 @@ def without_slips(strain: Array, stress: Array) -> tuple[Array, Array, list[Slip
             break
         depth = float(stress[end] - stress[lowest])
         nearly_back = lowest + int(np.argmax(stress[lowest : end + 1] > stress[end] - 0.3 * depth))
-        if found.modulus is None or lost < 0.3 * depth / found.modulus:
-            continue  # an unloading loop
+        if found.modulus is None:
+            continue
+        if lost < 0.3 * depth / found.modulus:  # unloaded and reloaded: on purpose, or by a slip under an extensometer
+            if SUDDEN * (lowest - first) < end - lowest and depth > BROKEN * found.rm:
+                slips.append(Slip(float(stress[first]), 0.0, mended=True))
+                strain, stress = np.delete(strain, np.s_[first:end]), np.delete(stress, np.s_[first:end])
+                position = first + 1
+            continue
         if strain[nearly_back] - strain[lowest] > 3 * depth / found.modulus + lost / 2 * (depth > stress[first] / 2):
             continue  # a yield plateau
         elastic = first < stress.argmax() and stress[first] < (found.rp02 or found.rm)

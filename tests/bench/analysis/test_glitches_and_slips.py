@@ -35,6 +35,13 @@ def test_a_slip_is_cut_out():
     assert tensile(strain, stress).rp02 == pytest.approx(282, rel=0.002)
 
 
+def test_a_slip_under_an_extensometer_is_no_proof_stress():
+    strain = np.concatenate([np.linspace(0, 0.0039, 200), [0.0039], np.linspace(0.001, 0.05, 3000)])
+    stress = np.interp(strain, [0, 0.004, 0.05], [0, 280, 280 + 46])
+    stress[200] = 70  # the force has fallen, and the extension has yet to
+    assert tensile(*without_slips(strain, stress)[:2]).rp02 == pytest.approx(282, rel=0.002)
+
+
 def test_a_filtered_fracture_is_where_the_fall_begins():
     stress = np.interp(STRAIN, [0, 0.002, 0.04], [0, 400, 500])
     stress[1600:] = 500 * np.exp(-np.arange(1, 401) / 15)
