@@ -108,7 +108,8 @@ def without_slips(strain: Array, stress: Array) -> tuple[Array, Array, list[Slip
                 strain, stress = np.delete(strain, np.s_[first:end]), np.delete(stress, np.s_[first:end])
                 position = first + 1
             continue
-        if strain[nearly_back] - strain[lowest] > 3 * depth / found.modulus + lost / 2 * (depth > stress[first] / 2):
+        retaken_slack = lost / 2 if depth > stress[first] / 2 else 0.0  # a deep slip may leave the specimen slack
+        if strain[nearly_back] - strain[lowest] > 3 * depth / found.modulus + retaken_slack:
             continue  # a yield plateau
         elastic = first < stress.argmax() and stress[first] < (found.rp02 or found.rm)
         if elastic or depth > BROKEN * found.rm:
@@ -122,7 +123,7 @@ def _next_dip(stress: Array, start: int) -> tuple[int, int, int] | None:
     """The last sample before a dip below the curve's envelope, its lowest, and the first after it."""
     if len(stress) < 10:
         return None
-    envelope = np.minimum(np.maximum.accumulate(stress), np.maximum.accumulate(stress[::-1])[::-1])
+    envelope = np.minimum(np.maximum.accumulate(stress), _highest_from(stress))
     depth, noise = envelope - stress, noise_of(stress)
     deep = np.flatnonzero(depth[start:] > max(0.005 * stress.max(), 1.5 * WILD * noise))
     if not len(deep):
@@ -133,15 +134,21 @@ def _next_dip(stress: Array, start: int) -> tuple[int, int, int] | None:
     return first, first + int(stress[first:end].argmin()), end
 
 
+def _highest_from(stress: Array) -> Array:
+    """For each sample, the highest of it and all later ones."""
+    return np.maximum.accumulate(stress[::-1])[::-1]
+
+
 def _fracture(after: Array) -> int | None:
     """In the stresses from Rm on: the last one before a fall from which they do not recover."""
     steps, rm = np.diff(after), after[0]
-    stays_down = np.maximum.accumulate(after[::-1])[::-1][1:] < after[:-1] - BROKEN * rm / 2
-    gone = np.maximum.accumulate(after[::-1])[::-1][1:] < BROKEN * rm
+    highest_later = _highest_from(after)[1:]
+    stays_down, gone = highest_later < after[:-1] - BROKEN * rm / 2, highest_later < BROKEN * rm
     if not len(falls := np.flatnonzero(((steps < -BROKEN * rm) & stays_down) | gone)):
         return None
     at = first = int(falls[0])
-    while first > 0 and steps[first - 1] < -4 * noise_of(after):
+    clear_fall = -4 * noise_of(after)
+    while first > 0 and steps[first - 1] < clear_fall:
         first -= 1
     # A filtered load cell draws the fall out. It begins where it is steepest.
     steepest = steps[first : at + 2].min()

@@ -45,10 +45,8 @@ class TensionSettings(tensile_results.ModulusSettings):
 
 
 def needs(needs: Needs, settings: TensionSettings) -> None:
-    forces, speeds = (
-        {"max_force": settings.max_force},
-        {"speed": settings.speed, "plastic_speed": settings.plastic_speed},
-    )
+    forces = {"max_force": settings.max_force}
+    speeds = {"speed": settings.speed, "plastic_speed": settings.plastic_speed}
     needs.axis(CROSSHEAD, "tension", extensometer=settings.extensometer, forces=forces, speeds=speeds)
     loading.declare_sensors(needs, or_extensometer=True)
     if settings.area:

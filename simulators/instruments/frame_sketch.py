@@ -3,10 +3,8 @@
 import numpy as np
 
 from bench import Array, SampleClock, Signal, constant, now
+from simulators.instruments.cell_sketch import FAST_CLOCK
 from simulators.instruments.lines import LineEmulator
-
-FAST_CLOCK = 0.03
-"""The HX711 runs on an RC oscillator."""
 
 
 class FrameSketch(LineEmulator):
