@@ -12,7 +12,7 @@ from bench.benchfile import Actuator, BenchFile, Channel
 from bench.driver import Driver
 from bench.errors import InputError, choose_from
 from bench.formula import Formula
-from bench.interlocks import Rule, rules_of
+from bench.safety.interlocks import Rule, rules_of
 from bench.settings import validate
 from bench.sharing import check_shared_ports
 from bench.text import read_toml

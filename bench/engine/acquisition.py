@@ -11,9 +11,9 @@ from bench.blocks import Array, Batch, Block
 from bench.clock import SECOND_LOOK, now, overslept
 from bench.driver import Driver
 from bench.engine.live import Live
-from bench.engine.timing import StreamClock
-from bench.engine.trips import Trips
 from bench.errors import NoReply, Trip
+from bench.safety.timing import StreamClock
+from bench.safety.trips import Trips
 from bench.wiring import Bench
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from bench.blocks import Block
 from bench.engine.feed import Feed
 from bench.engine.live import Live
-from bench.engine.trips import Trips
+from bench.safety.trips import Trips
 from bench.wiring import Bench
 
 UNDEFINED = "its formula divides by zero or roots a negative; guard it, as in max(normal, 1 N)"

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bench.blocks import Block
-from bench.engine import stopping
 from bench.engine.acquisition import Acquisition
 from bench.engine.derivation import Derivation
-from bench.engine.guardian import Guardian
 from bench.engine.live import Live
 from bench.engine.outputs import Outputs
-from bench.engine.station import Station
 from bench.errors import Aborted, BenchError, InstrumentError, Trip
+from bench.safety import stop as stopping
+from bench.safety.guardian import Guardian
+from bench.station import Station
 from bench.wiring import Bench
 
 if TYPE_CHECKING:

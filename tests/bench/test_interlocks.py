@@ -8,8 +8,8 @@ import pytest
 
 from bench import InputError, Settings, protocol
 from bench.benchfile import BenchFile
-from bench.interlocks import rules_of
 from bench.plan import Plan
+from bench.safety.interlocks import rules_of
 from bench.settings import validate
 from simulators.rigs.sawmill_bench import bench_file
 from tests.simulating import conduct, job_for

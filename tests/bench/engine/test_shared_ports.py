@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from bench import Driver, InputError, plugins
-from bench.engine.station import Station
+from bench.station import Station
 from bench.wiring import Bench
 from tests.links import virtually
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 
-from bench.engine.timing import StreamClock
+from bench.safety.timing import StreamClock
 from bench.store import recorder
 from bench.store.segments import SegmentWriter
 from tests.simulating import conduct, job_for, simulate

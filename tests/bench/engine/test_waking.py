@@ -13,10 +13,10 @@ import tomlkit
 
 import bench
 from bench import InstrumentError, Link, now
-from bench.engine import guardian
-from bench.engine.station import LOCK_WAIT, Station
-from bench.engine.stopping import make_safe
+from bench.safety import guardian
+from bench.safety.stop import make_safe
 from bench.simulation.virtual import MemoryLink, Simulation
+from bench.station import LOCK_WAIT, Station
 from bench.wiring import Bench
 from tests.links import virtually
 from tests.processes import start, wait_for

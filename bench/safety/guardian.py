@@ -18,9 +18,9 @@ from typing import IO, Any
 
 from bench import plugins
 from bench.clock import ticks
-from bench.engine.station import Station
-from bench.engine.stopping import make_safe, warning
 from bench.errors import BenchError
+from bench.safety.stop import make_safe, warning
+from bench.station import Station
 from bench.store import folder as store
 from bench.store.durable import json_bytes
 from bench.store.recorder import RESERVE
