@@ -30,6 +30,8 @@ class AxisWiring:
     """The force is the mean of these and the one in `sensors`."""
     lag: float | None = None
     """Seconds from a command until the force shows it, where that is known and need not be tried out."""
+    loading: Loading | None = None
+    """The direction that the protocol counts as positive, if it named one."""
 
     def channels(self, quantity: str) -> tuple[str, ...]:
         return (self.sensors[quantity], *(self.more_load_cells if quantity == "force" else ()))
@@ -63,6 +65,11 @@ def takes_position(unit: str) -> bool | None:
     if units.conversion(unit, "mm"):
         return True
     return False if units.conversion(unit, "mm/min") else None
+
+
+def sign_of_compression(loading: Loading | None, sign: int) -> int:
+    """That of a compressive force on the bench, where `loading` has `sign`; 0 if it is not known."""
+    return {"compression": sign, "tension": -sign, None: 0}[loading]
 
 
 def sensors_of(table: AxisTable, file: BenchFile) -> dict[str, str]:

@@ -83,6 +83,10 @@ class Channel(_Wired):
     trip_below: float | None = None
     uncertainty: str | None = None
     """Expanded, with k = 2: a share of the reading, such as "0.5 %", or a quantity, such as "2 N"."""
+    silent_after: Seconds | None = Field(None, gt=0)
+    """For a reading that comes only now and then: how long it may stay away while its instrument sends others."""
+    may_stand_still: bool | None = None
+    """True for a sensor that rightly repeats one value under load, so that it is not taken for frozen."""
 
     @field_validator("uncertainty")
     @classmethod
@@ -110,6 +114,10 @@ class Actuator(_Wired):
     """If this was driven, a stop waits so long before it turns to the next actuator."""
     confirm_within: Seconds = Field(10.0, gt=0, le=600)
     """How long the instrument may take to read back as safe."""
+    seen_by: str | None = None
+    """The channel that shows its speed, and must show it at rest before it counts as safe; "" for none."""
+    at_rest_below: str | None = None
+    """What that channel may show at rest, such as "5 rpm"."""
 
     @model_validator(mode="after")
     def _limits_hold_safe(self) -> "Actuator":

@@ -4,7 +4,7 @@ import asyncio
 import math
 import selectors
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncGenerator, Callable
 from typing import Any
 
 SECOND_LOOK = 0.25
@@ -21,7 +21,7 @@ def overslept(deadline: float) -> bool:
     return now() > deadline + 0.02
 
 
-async def ticks(period: float) -> AsyncIterator[float]:
+async def ticks(period: float) -> AsyncGenerator[float, None]:
     """Yield at once and then on a fixed grid. Lateness skips ticks; it never adds up."""
     start, count = now(), 0
     while True:

@@ -61,6 +61,11 @@ class Driver(Generic[Options]):
     confirmation: ClassVar[str] = "read back"
     """How `holds` knows that an output is safe, in the journal's words."""
 
+    repeatable: ClassVar[bool] = False
+    """True if `write` may be repeated when its answer is lost: the same set-point twice does no more than once."""
+    counts_losses: ClassVar[bool] = False
+    """True if every lost sample shows in `Batch.lost`. Otherwise a stream that stays late is taken to have a hole."""
+
     link: Link
     stand_in: Any = None
     last_miss = ""
@@ -113,6 +118,14 @@ class Driver(Generic[Options]):
     async def write(self, port: str, value: float) -> None:
         """Drive an output. Writing the safe value must work without `identify` or `start` before it."""
         raise NotImplementedError
+
+    async def lower(self, port: str, value: float) -> None:
+        """A step of a stop's ramp. Override it if `write` also switches the output on, and leave that out."""
+        await self.write(port, value)
+
+    async def cut(self, port: str, value: float) -> None:
+        """The safe value in an emergency. Override it if `write` takes its time."""
+        await self.write(port, value)
 
     async def play(self, port: str, samples: Array, ramp: float) -> None:
         """Queue samples on a waveform output, returning when there is room for more.

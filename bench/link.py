@@ -1,15 +1,15 @@
 """A link is bytes in and out with a deadline. Serial, VISA and in-memory links are interchangeable."""
 
 import asyncio
+import bisect
 import contextlib
 import math
 import os
 import re
-from collections import deque
 from collections.abc import Callable, Coroutine
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from bench.clock import SECOND_LOOK, now, overslept
 from bench.errors import InstrumentError, NoReply
@@ -18,10 +18,22 @@ MAX_BUFFERED_BYTES = 32_000_000
 WAKING = 3.25
 """A board that resets when its port is opened is deaf for up to 3 s, and may then print a banner."""
 
-stopping: ContextVar[bool] = ContextVar("stopping", default=False)
-"""True in the tasks that stop the rig. Their exchanges go to the head of the queue."""
+LEAST_WAIT = 0.12
+"""Seconds that an instrument on a shared wire has for its answer, even when a stop is waiting."""
 
 T = TypeVar("T")
+
+
+class Urgency(NamedTuple):
+    place: float
+    """Exchanges take the wire lowest first, and equal ones as they came."""
+    cuts_in: bool = False
+    """On a shared wire it does not wait out the timeout of an instrument that has fallen silent."""
+
+
+ORDINARY = Urgency(math.inf)
+urgency: ContextVar[Urgency] = ContextVar("urgency", default=ORDINARY)
+"""The tasks that stop the rig set it."""
 
 
 class Link:
@@ -31,6 +43,10 @@ class Link:
     """Until then what is written may go unheard. Set when a serial port opens, and cleared once the device answers."""
     heard = False
     """Whether anything has arrived since the last `discard`."""
+    shared = False
+    """Several instruments are on it."""
+    slowest = 0.0
+    """Seconds that the slowest of the recent exchanges took, of those that were answered."""
 
     def __init__(self, address: str, baud: int = 9600, frame: str = "8N1") -> None:
         self.address, self.baud, self.frame = address, baud, frame
@@ -39,9 +55,10 @@ class Link:
         self.failure: str | None = None
         self._buffer = bytearray()
         self._readers: list[asyncio.Future[None]] = []
-        self._queue: deque[asyncio.Future[None]] = deque()
+        self._queue: list[tuple[Urgency, asyncio.Future[None]]] = []
         self._exchange: asyncio.Task[Any] | None = None
         self._busy = False
+        self._began = 0.0
 
     async def open(self) -> None:
         """Raises OSError if the port cannot be opened."""
@@ -112,7 +129,7 @@ class Link:
         caller to find. One that has not begun is dropped, so no stale command follows a stop.
         """
         await self._take_turn()
-        self._exchange = asyncio.create_task(dialogue())
+        self._began, self._exchange = now(), asyncio.create_task(dialogue())
         self._exchange.add_done_callback(self._exchanged)
         result: T = await asyncio.shield(self._exchange)
         return result
@@ -122,7 +139,9 @@ class Link:
             self._busy = True
             return
         turn = asyncio.get_running_loop().create_future()
-        self._queue.insert(0 if stopping.get() else len(self._queue), turn)
+        bisect.insort(self._queue, (urgency.get(), turn), key=lambda waiting: waiting[0].place)
+        if urgency.get().cuts_in:
+            self._wake_readers()
         try:
             await turn
         except asyncio.CancelledError:
@@ -132,17 +151,21 @@ class Link:
 
     def _exchanged(self, task: asyncio.Task[Any]) -> None:
         self.in_step = not task.cancelled() and task.exception() is None
+        if self.in_step:
+            self.slowest = max(0.9 * self.slowest, task.get_loop().time() - self._began)
         self._pass_turn()
 
     def _pass_turn(self) -> None:
         while self._queue:
-            if not (turn := self._queue.popleft()).done():
+            if not (turn := self._queue.pop(0)[1]).done():
                 turn.set_result(None)
                 return
         self._busy = False
 
     async def _await_data(self, deadline: float, timeout: float) -> None:
         self.require_open()
+        if self.shared and any(waiting.cuts_in and not turn.done() for waiting, turn in self._queue):
+            deadline = min(deadline, self._began + max(LEAST_WAIT, 1.5 * self.slowest))
         if now() >= deadline - 1e-6:
             raise NoReply(f"no answer within {timeout:.2g} s")
         await self.listen(deadline)

@@ -50,6 +50,7 @@ class Needs:
         """Every actuator of the bench, with its unit."""
         self.roles: dict[str, str] = {}
         self.controls: list[str] = []
+        self.min_rates: dict[str, float] = {}
         self.axes: dict[str, AxisWiring] = {}
         self.result_units: dict[str, str] = {}
         self.table_units: dict[str, dict[str, str]] = {}
@@ -76,6 +77,7 @@ class Needs:
         channel = self._bench.channels[name]
         if control and name not in self.controls:
             self.controls.append(name)
+        self.min_rates[name] = max(min_rate, self.min_rates.get(name, 0.0))
         if self._bench.rate(name) < min_rate:
             self._refuse(
                 f"instruments.{channel.instrument}.rate is {self._bench.rate(name):g} Hz, but this plan needs "
@@ -132,7 +134,7 @@ class Needs:
         wired = file.channels[force]
         sides = {1: wired.trip_above, -1: wired.trip_below}
         trips = {sign * side: side * units.convert(at, wired.unit, "N") for side, at in sides.items() if at is not None}
-        self.axes[name] = AxisWiring(actuator, takes_position, sensors, sign, trips, table)
+        self.axes[name] = AxisWiring(actuator, takes_position, sensors, sign, trips, table, loading=loading)
         return self.axes[name]
 
     def tensioner(self, name: str, load_cells: Sequence[str], *, stiffness: float, lag: float) -> None:

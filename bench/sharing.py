@@ -1,12 +1,38 @@
-"""Which instruments may be at one address."""
+"""Which instruments may be at one address, and which addresses are one."""
 
+import asyncio
+import contextlib
+import ipaddress
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from bench.driver import Driver
 from bench.errors import InputError
 from bench.link import is_serial, port_of
+
+_URL = re.compile(r"(?:socket|rfc2217)://(?P<host>\[.+\]|[^:/?]+):(?P<port>\d+).*")
+_VISA = re.compile(r"tcpip\d*::(?P<host>\[.+\]|[^:]+)(?:::(?P<port>[^:]+))??(?:::(?:instr|socket))?")
+_SCPI_PORT = "5025"
+
+
+async def names_of(address: str) -> set[str]:
+    """Every name under which another run may hold this address: a host has several, and so has a LAN instrument."""
+    names = {port_of(address)}
+    if network := _URL.fullmatch(address.lower()) or _VISA.fullmatch(address.lower()):
+        port = network["port"] if network["port"] not in (None, "inst0", "hislip0") else _SCPI_PORT
+        names |= {f"{host}:{port}" for host in await _numbers_of(network["host"].strip("[]"))}
+    return names
+
+
+async def _numbers_of(host: str) -> set[str]:
+    found = {host}
+    with contextlib.suppress(OSError, UnicodeError):  # opening the link will say that there is no such host
+        found = {str(each[4][0]) for each in await asyncio.get_running_loop().getaddrinfo(host, None)}
+        if any(ipaddress.ip_address(number).is_unspecified or number == "::1" for number in found):
+            found.add("127.0.0.1")
+    return found
 
 
 def check_shared_ports(drivers: Mapping[str, Driver[Any]], where: str) -> None:

@@ -16,6 +16,7 @@ from bench.clock import now
 from bench.driver import Driver
 from bench.errors import InputError, InstrumentError
 from bench.link import WAKING, Link, is_serial, is_visa, port_of
+from bench.sharing import names_of
 from bench.wiring import Bench
 
 if TYPE_CHECKING:
@@ -30,19 +31,22 @@ LAST_CHANCE = 0.75
 
 
 class Station:
-    def __init__(self, bench: Bench, simulation: "Simulation | None" = None) -> None:
+    def __init__(self, bench: Bench, simulation: "Simulation | None" = None, *, taking_over: bool = False) -> None:
+        """`taking_over`: a reply to an earlier owner may still come."""
         self._bench, self._simulation = bench, simulation
         self.drivers: dict[str, Driver[Any]] = {name: bench.driver(name) for name in bench.file.instruments}
         self._links: dict[str, Link] = {}
         self._ports = {name: port_of(driver.address) for name, driver in self.drivers.items()}
         self._opening = {port: asyncio.Lock() for port in self._ports.values()}
+        self._used = set(self._ports.values() if taking_over else ())
         self._locks: list[filelock.BaseFileLock] = []
+        self.identities: dict[str, str] = {}
 
     async def lock(self, wait: float = LOCK_WAIT) -> None:
         """Take each instrument's address. The system frees them when this process dies."""
         deadline = now() + wait
         drivers = [] if self._simulation else self.drivers.values()
-        addresses = {port_of(driver.address): driver.address for driver in drivers if driver.exclusive}
+        addresses = {key: each.address for each in drivers if each.exclusive for key in await names_of(each.address)}
         for key, address in sorted(addresses.items()):
             path = _lock_folder() / f"hilbench-{hashlib.sha256(key.encode()).hexdigest()[:24]}.lock"
             lock = filelock.FileLock(path, mode=0o666, thread_local=False)
@@ -69,11 +73,17 @@ class Station:
                 "check the address and the cable, and that no other program has the port"
             ) from None
         try:
-            return await (_once_awake(driver) if driver.uses_link else driver.identify())
+            self.identities[name] = await (_once_awake(driver) if driver.uses_link else driver.identify())
+            return self.identities[name]
         except InstrumentError as error:
             kind = self._bench.file.instruments[name].driver
             check = f"check that the {kind} instrument is there, switched on, and at this baud rate"
             raise InstrumentError(f'{key}: at "{address}": {error}; {"or " * ("; " in str(error))}{check}') from None
+
+    async def recognise(self, name: str) -> None:
+        """On a link that was opened again: a port's name may have gone to another device meanwhile."""
+        if (identity := await _once_awake(self.drivers[name])) != self.identities[name]:
+            raise InstrumentError(f'its link was lost, and now "{identity}" is there, not "{self.identities[name]}"')
 
     async def reach(self, name: str) -> Driver[Any]:
         """The driver, on an open link. Instruments at one address, as on an RS-485 bus, share theirs."""
@@ -86,13 +96,15 @@ class Station:
             link = self._links.get(port)
             if link is None or link.failure:
                 fresh = self._new_link(name)
+                fresh.in_step = port not in self._used
                 if link:
-                    fresh.in_step = False
                     await self._links.pop(port).close()
                 await fresh.open()
+                fresh.shared = list(self._ports.values()).count(port) > 1
                 if not self._simulation and is_serial(driver.address):
                     fresh.deaf_until = now() + WAKING
                 link = self._links[port] = fresh
+                self._used.add(port)
         driver.link = link
         return driver
 

@@ -13,6 +13,7 @@ from bench.driver import Driver
 from bench.errors import InputError, choose_from
 from bench.formula import Formula
 from bench.safety.interlocks import Rule, rules_of
+from bench.safety.spindles import check_witnesses
 from bench.settings import validate
 from bench.sharing import check_shared_ports
 from bench.text import read_toml
@@ -51,6 +52,7 @@ class Bench:
             instrument, _, port = stop.source.partition(".")
             self._require_port("emergency_stop", port, drivers[instrument].inputs)
         check_axes(self.file, where)
+        check_witnesses(self.file, where)
         self.interlocks: list[Rule] = rules_of(self.file, where)
 
     @classmethod
@@ -94,6 +96,21 @@ class Bench:
     def rate(self, channel: str) -> float:
         wired = self.channels[channel]
         return self._unconnected[wired.instrument].rate(wired.port)
+
+    def declared_rate(self, instrument: str) -> float | None:
+        """None if the bench file leaves it to the default, which promises nothing."""
+        options = self.options[instrument]
+        given, fields = options.model_fields_set, type(options).model_fields
+        filled_in = all(name in given or getattr(options, name) is None for name in fields)  # as a run stores it
+        if "rate" not in given or (filled_in and options.rate == fields["rate"].default):
+            return None
+        return float(options.rate)
+
+    def sensors_of(self, channel: str) -> list[str]:
+        """The channel itself, or those that its formula comes down to."""
+        if channel not in self.formulas:
+            return [channel]
+        return [sensor for name in self.formulas[channel].names for sensor in self.sensors_of(name)]
 
     def expired(self, today: datetime.date) -> dict[str, datetime.date]:
         due = {name: channel.calibration_due for name, channel in self.channels.items()}

@@ -17,14 +17,14 @@ SECONDS, TRIALS = 10, 5
 def show(folder):
     from bench.engine.controller import Controller
     from bench.engine.job import Job
-    from bench.engine.session import Session
     from bench.plan import Plan
+    from bench.safety.stop import Stop
     from bench.store.folder import StoredRun
     from benchmarks.synthetic import BLOCK, bench_of
     from tui.dashboard.app import Dashboard
     from tui.dashboard.strips import Strips
 
-    frames, stops, render, make_safe = [], [], Strips.render_line, Session.make_safe
+    frames, stops, render, finish = [], [], Strips.render_line, Stop.finish
 
     def counted(strips, y):
         if y == 0:
@@ -33,7 +33,7 @@ def show(folder):
         return render(strips, y)
 
     Strips.render_line = counted
-    Session.make_safe = lambda *given, **named: stops.append(time.monotonic()) or make_safe(*given, **named)
+    Stop.finish = lambda *given, **named: stops.append(time.monotonic()) or finish(*given, **named)
     controller = Controller(Job(Plan.load("record", [("duration", "1 h")]), bench_of(16), runs=folder))
     Dashboard(controller, linger=0).show()
     stored = StoredRun(controller.folder)

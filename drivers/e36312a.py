@@ -36,9 +36,12 @@ class E36312a(Scpi[Options]):
         return Batch.of(dict(zip(self.reads, readings, strict=False)), fault="overload")
 
     async def write(self, port: str, value: float) -> None:
+        await self.lower(port, value)
+        await self.send(f"OUTP {int(value >= SMALLEST)}, (@{port[-1]})")
+
+    async def lower(self, port: str, value: float) -> None:
         if value >= SMALLEST:
             await self.send(f"CURR {value:.4f}, (@{port[-1]})")
-        await self.send(f"OUTP {int(value >= SMALLEST)}, (@{port[-1]})")
 
     async def holds(self, port: str, value: float) -> bool:
         on, current = await self.numbers(f"OUTP? (@{port[-1]});:MEAS:CURR? (@{port[-1]})")

@@ -27,6 +27,7 @@ class Ild1420(Driver[Options]):
 
     options_model = Options
     bus = ""
+    counts_losses = True
     inputs = {"distance": "mm"}
 
     async def identify(self) -> str:

@@ -43,11 +43,14 @@ class Ks33500(Scpi[Options]):
         return Batch.of({})
 
     async def write(self, port: str, value: float) -> None:
+        await self.lower(port, value)
+        await self.send(f"OUTP {int(value >= SMALLEST)}")
+
+    async def lower(self, port: str, value: float) -> None:
         if value >= SMALLEST:
             (amplitude,) = await self.numbers(f"VOLT {value:.5g};:VOLT?")
             if not abs(amplitude / value - 1) < 0.01:
                 raise InstrumentError(f"set {amplitude:g} V in place of {value:g} V")
-        await self.send(f"OUTP {int(value >= SMALLEST)}")
 
     async def holds(self, port: str, value: float) -> bool:
         on, amplitude = await self.numbers("OUTP?;:VOLT?")

@@ -35,6 +35,7 @@ class Ks34465a(Scpi[Options]):
     """
 
     options_model = Options
+    counts_losses = True
     inputs = {"voltage": "V"}
 
     async def identify(self) -> str:

@@ -111,6 +111,10 @@ class Plc(Modbus[Options]):
             if self._stops[port] == stops:
                 self._running[port] = action
 
+    async def lower(self, port: str, value: float) -> None:
+        if not self._map[port].is_bit:
+            await self._put(port, _raw_setpoint(self._map[port], value))
+
     async def holds(self, port: str, value: float) -> bool | None:
         register = self._map[port]
         if not register.stop:

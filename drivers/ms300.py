@@ -70,6 +70,9 @@ class Ms300(Modbus[Options]):
             await self.write_register(DEMAND, demand)
         await self.write_register(COMMAND, STOP if not demand else FORWARD if value > 0 else REVERSE)
 
+    async def lower(self, port: str, value: float) -> None:
+        await self.write_register(DEMAND, round(abs(value) * 100))
+
     async def holds(self, port: str, value: float) -> bool:
         _, status, _, output = await self.read_registers(STATUS, 4)
         return abs(_direction(status) * output / 100 - value) < 0.011 and (value != 0 or status & 0b11 == 0)

@@ -51,7 +51,7 @@ class Replay(Driver[Options]):
 
     options_model = Options
     uses_link = exclusive = False
-    replays = True
+    replays = counts_losses = True
 
     @cached_property
     def _recording(self) -> Recording:

@@ -54,6 +54,7 @@ class DeclaredScpi(Driver[Options]):
 
     options_model = Options
     bus = "SCPI"
+    repeatable = True
     _identity = ""
     _owed = False  # a reply may still be on its way
 
@@ -88,6 +89,9 @@ class DeclaredScpi(Driver[Options]):
             return
         for command in control.setting(value, exponents=True):
             await self._send([command])  # one at a time: an output must not come on after its level was refused
+
+    async def lower(self, port: str, value: float) -> None:
+        await self._send(self.options.outputs[port].lowering(value, exponents=True))
 
     async def holds(self, port: str, value: float) -> bool | None:
         control = self.options.outputs[port]

@@ -54,6 +54,7 @@ class Text(Driver[Options]):
     options_model = Options
     bus = ""
     confirmation = "acknowledged"
+    repeatable = True
 
     def __init__(self, options: Options, reads: Sequence[str] = (), drives: Sequence[str] = ()) -> None:
         super().__init__(options, reads, drives)
@@ -130,6 +131,10 @@ class Text(Driver[Options]):
             self._stopped.add(port)
         else:
             await self._console.set(self._encoded(control.setting(value, exponents=False)), acknowledge)
+
+    async def lower(self, port: str, value: float) -> None:
+        commands = self.options.outputs[port].lowering(value, exponents=False)
+        await self._console.set(self._encoded(commands), self._acknowledge.get(port))
 
     async def holds(self, port: str, value: float) -> bool | None:
         return port in self._stopped if port in self._acknowledge else None

@@ -47,6 +47,9 @@ class WaveshareRelay(Modbus[Options]):
         await self.request(WriteSingleCoilRequest(address=self._ports.index(port), bits=[value >= 0.5]))
         self._switched = self._switched | {port: value >= 0.5}
 
+    async def lower(self, port: str, value: float) -> None:
+        """A relay has nothing between on and off."""
+
     async def holds(self, port: str, value: float) -> bool:
         return (await self._states())[port] == (value >= 0.5)
 

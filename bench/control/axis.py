@@ -20,7 +20,7 @@ from bench.control.steering.paths import Shape, Stroke
 from bench.control.steering.resuming import recover_zeros
 from bench.engine.feed import Feed
 from bench.engine.run import Run
-from bench.errors import BenchError, Trip
+from bench.errors import BenchError
 from bench.units import convert
 
 Quantity = Literal["force", "position", "extension"]
@@ -29,8 +29,6 @@ T = TypeVar("T")
 SPAN = 0.02
 """Seconds of samples that make one tick of the control loop, where they come faster than that."""
 NOTABLE_OVERSHOOT = 1.05
-SILENCE = 5.0
-"""Seconds for which the axis stands and waits for a force that has stopped coming."""
 
 
 class Axis:
@@ -300,9 +298,9 @@ class Axis:
                     await self._advance()
 
     async def _next_force(self, feed: Feed) -> Block:
-        """The crosshead does not move blind."""
+        """The crosshead does not move blind: it stands until the force is back, or the run trips for its silence."""
         mechanics = self._mechanics
-        waited, patience = 0.0, 3 * mechanics.tick + 0.2
+        patience = 3 * mechanics.tick + 0.2
         while True:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(patience):
@@ -310,8 +308,6 @@ class Axis:
             if self._motion is not None:
                 async with self._commanding:
                     await mechanics.motor.drive(0.0)
-                if (waited := waited + patience) > SILENCE:
-                    raise Trip(f"{mechanics.force.channel} went silent for {waited:.2g} s while it was steered by")
 
     def _newest(self, quantity: str, blocks: list[Block]) -> tuple[Array, Array]:
         times = np.concatenate([block.times for block in blocks])

@@ -9,6 +9,7 @@ from typing import Any
 from bench.clock import VirtualLoop
 from bench.engine.live import Live
 from bench.engine.session import Session
+from bench.needs import Needs
 from bench.simulation.virtual import Simulation
 from bench.wiring import Bench
 
@@ -16,10 +17,12 @@ from bench.wiring import Bench
 class ControlThread:
     """The public methods may be called from any thread."""
 
-    def __init__(self, bench: Bench, simulation: Simulation | None, speed: float = 1.0) -> None:
+    def __init__(
+        self, bench: Bench, simulation: Simulation | None, speed: float = 1.0, needs: Needs | None = None
+    ) -> None:
         self.bench, self.simulated = bench, simulation is not None or bench.file.simulated
         self.live = Live(VirtualLoop(speed) if simulation or bench.only_replays else asyncio.SelectorEventLoop())
-        self.session = Session(bench, self.live, simulation)
+        self.session = Session(bench, self.live, simulation, needs)
         self.error: BaseException | None = None
         """Why the session could not begin."""
         self.done, self.stop_asked = threading.Event(), False

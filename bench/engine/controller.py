@@ -21,7 +21,7 @@ from bench.telemetry.publisher import Publisher
 
 class Controller(ControlThread):
     def __init__(self, job: Job) -> None:
-        super().__init__(job.bench, job.simulation, job.speed)
+        super().__init__(job.bench, job.simulation, job.speed, job.needs)
         self.job = job
         self.live.steps = job.needs.step_names
         self.folder: Path | None = None

@@ -3,11 +3,13 @@
 import asyncio
 import math
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from bench.blocks import Block
 from bench.findings import Findings
+from bench.safety.standing import Standing
 
 if TYPE_CHECKING:
     from bench.engine.prompts import Prompt
@@ -39,7 +41,7 @@ class Live:
     pause_wanted: bool = False
     findings: Findings = field(default_factory=Findings)
     latest: dict[str, Block] = field(default_factory=dict)
-    setpoints: dict[str, float] = field(default_factory=dict)
+    standings: Mapping[str, Standing] = field(default_factory=dict)
     identities: dict[str, str] = field(default_factory=dict)
     health: dict[str, str] = field(default_factory=dict)
     broker: str | None = None
@@ -56,6 +58,11 @@ class Live:
         if self.ended_at is not None:
             return self.ended_at
         return 0.0 if self.origin is None else self.loop.time() - self.origin
+
+    @property
+    def setpoints(self) -> dict[str, float]:
+        """What each actuator was last told. Its standing says whether it heard."""
+        return {name: standing.asked for name, standing in self.standings.items()}
 
     def reading(self, channel: str) -> float:
         block = self.latest.get(channel)

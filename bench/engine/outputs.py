@@ -1,83 +1,90 @@
-"""Every set-point passes here: limits and interlocks first, then the driver."""
+"""Every set-point passes here: the stop's gate, limits and interlocks, and then the driver."""
 
-import asyncio
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bench import units
+from bench.blocks import Array, Block
 from bench.driver import Driver
 from bench.engine.live import Live
 from bench.errors import InstrumentError, Trip
+from bench.safety.hiccups import Hiccups
+from bench.safety.interlocks import Rule
+from bench.safety.stop import Stop
 from bench.wiring import Bench, at_port
 
 
 class Outputs:
     """The bench's actuators, in the units of the bench file."""
 
-    def __init__(self, bench: Bench, drivers: Mapping[str, Driver[Any]], live: Live) -> None:
-        self._bench, self._drivers, self._live = bench, drivers, live
-        live.setpoints.update({name: actuator.safe for name, actuator in bench.actuators.items()})
-        self._commands: set[asyncio.Task[None]] = set()
-        self._barred = False
-
-    def bar(self) -> None:
-        """The rig is stopping: no command may follow, whichever task it comes from."""
-        self._barred = True
-        for command in self._commands:
-            command.cancel()
+    def __init__(self, bench: Bench, stop: Stop, hiccups: Hiccups, live: Live) -> None:
+        self._bench, self._stop, self._hiccups, self._live = bench, stop, hiccups, live
+        self.on_command: Callable[[], None] = lambda: None
 
     async def set(self, name: str, value: float) -> None:
+        await self._stop.until_open()
         actuator = self._bench.actuators[name]
         value = self._admitted(name, value)
         self._live.journal("command", f"{name} = {units.show(value, actuator.unit)}", actuator=name, value=value)
-        await self._command(name, lambda driver: driver.write(actuator.port, at_port(actuator, value)))
+        await self._command(name, value, lambda driver: driver.write(actuator.port, at_port(actuator, value)))
 
     async def play(self, name: str, samples: ArrayLike) -> None:
+        await self._stop.until_open()
         actuator, values = self._bench.actuators[name], np.asarray(samples, dtype=float)
-        before = self._live.setpoints[name]
-        for extreme in sorted([values.min(), values.max()], key=lambda value: abs(value - actuator.safe)):
-            self._admitted(name, float(extreme))
-        if self._live.setpoints[name] == actuator.safe:
-            self._live.setpoints[name] = before  # earlier samples may still be queued, so it counts as driven
+        before = self._stop.standings[name].asked
+        extremes = [self._admitted(name, float(each)) for each in (values.min(), values.max())]
+        level = max(extremes, key=lambda value: abs(value - actuator.safe))
+        if level == actuator.safe:
+            level = before  # earlier samples may still be queued, so it counts as driven
         elif before == actuator.safe:
             self._live.journal("command", f"{name} plays a waveform", actuator=name)
         scaled = (values - actuator.offset) / (actuator.scale or 1.0)
-        await self._command(name, lambda driver: driver.play(actuator.port, scaled, actuator.ramp))
+        await self._command(name, level, lambda driver: driver.play(actuator.port, scaled, actuator.ramp))
 
-    def broken_interlock(self, setpoints: Mapping[str, float]) -> str | None:
-        if not self._bench.interlocks:
+    def broken_interlock(self, changed: Mapping[str, float]) -> str | None:
+        """With the latest readings, if these set-points were changed."""
+        return self._breach(self._bench.interlocks, self._live.setpoints | dict(changed), {})
+
+    def broken_by(self, block: Block) -> str | None:
+        """By any of its samples."""
+        if not (rules := [rule for rule in self._bench.interlocks if {rule.watched, rule.minus} & {*block.names}]):
             return None
+        return self._breach(rules, self._live.setpoints, dict(zip(block.names, block.values, strict=True)))
+
+    def _breach(self, rules: Iterable[Rule], setpoints: Mapping[str, float], fresh: Mapping[str, Array]) -> str | None:
         driven = {name for name, value in setpoints.items() if value != self._bench.actuators[name].safe}
-        values = {name: self._live.reading(name) for name in self._bench.channels} | dict(setpoints)
-        return next(filter(None, (rule.broken(values, driven) for rule in self._bench.interlocks)), None)
+        for rule in rules:
+            if not driven.isdisjoint(rule.actuators):
+                latest = {name: self._live.reading(name) for name in (rule.watched, rule.minus) if name}
+                if breach := rule.broken({**latest, **setpoints, **fresh}, driven):
+                    return breach
+        return None
 
     def _admitted(self, name: str, value: float) -> float:
-        if self._barred:
-            raise asyncio.CancelledError
         actuator = self._bench.actuators[name]
         slack = 1e-9 * (actuator.max - actuator.min)  # for the rounding of a unit conversion
         if not actuator.min - slack <= value <= actuator.max + slack:
             limits = f"{actuator.min:g} to {units.show(actuator.max, actuator.unit)}"
             raise Trip(f"{name} was asked for {units.show(value, actuator.unit)}, beyond its limits of {limits}")
         value = min(max(value, actuator.min), actuator.max)
-        if breach := self.broken_interlock(self._live.setpoints | {name: value}):
+        if self._bench.interlocks and (breach := self.broken_interlock({name: value})):
             raise Trip(f"{name} = {units.show(value, actuator.unit)} was refused by {breach}")
-        self._live.setpoints[name] = value
         return value
 
-    async def _command(self, name: str, send: Callable[[Driver[Any]], Coroutine[Any, Any, None]]) -> None:
-        instrument = self._bench.actuators[name].instrument
-        command = asyncio.create_task(send(self._drivers[instrument]))
-        self._commands.add(command)
+    async def _command(self, name: str, value: float, write: Callable[[Driver[Any]], Awaitable[None]]) -> None:
+        standing = self._stop.standings[name]
+
+        async def send() -> None:
+            self.on_command()
+            await self._hiccups.send(standing, value, write)
+
         try:
-            await command
+            await self._stop.command(name, value, send)
         except InstrumentError as error:
-            raise InstrumentError(f"{instrument}: setting {name} failed: {error}") from error
-        finally:
-            self._commands.discard(command)
+            raise InstrumentError(f"{standing.actuator.instrument}: setting {name} failed: {error}") from error
 
 
 class Actuator:

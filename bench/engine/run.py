@@ -96,7 +96,7 @@ class Run:
     def setpoint(self, name: str) -> float:
         """What an actuator was last set to."""
         unit = self._declared(self.actuators, name)
-        return float(units.convert(self._live.setpoints[name], self._needs.actuators[name], unit))
+        return float(units.convert(self._live.standings[name].asked, self._needs.actuators[name], unit))
 
     @contextlib.contextmanager
     def stream(self, *channels: str, span: float = 0.0, steering: bool = False) -> Iterator[Feed]:
@@ -169,7 +169,7 @@ class Run:
 
     def rate(self, channel: str) -> float:
         """Samples a second, as the instrument really delivers them."""
-        return self._live.latest[channel].rate or self._bench.rate(channel)
+        return self._live.latest[channel].rate or self._session.health.rate(channel)
 
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds)
@@ -184,7 +184,7 @@ class Run:
         """Wait for the operator to do something. A refusal aborts the run."""
         self._declared(self._needs.prompts, key)
         with self._waiting_for_a_person():
-            await self._prompter.ask(Prompt(key, text, details=details))
+            await self._ask(Prompt(key, text, details=details))
 
     async def ask(
         self, key: str, text: str, *, min: float = -math.inf, max: float = math.inf, **details: float | str
@@ -192,7 +192,7 @@ class Run:
         """A measurement by the operator. A value outside `min` and `max` is asked for again."""
         with self._waiting_for_a_person():
             unit = self._declared(self._needs.prompts, key)
-            return await self._prompter.ask(Prompt(key, text, unit, min, max, details))
+            return await self._ask(Prompt(key, text, unit, min, max, details))
 
     async def yes_or_no(self, key: str, text: str, **details: float | str) -> bool:
         """The operator's answer to a question. No does not abort the run, and `--yes` does not answer it."""
@@ -207,12 +207,13 @@ class Run:
         if not self.pause_wanted:
             return
         with self._waiting_for_a_person():
-            if unconfirmed := await self._session.make_safe():
+            if unconfirmed := await self._session.stop.rest(journal=True):
                 raise InstrumentError(f"{', '.join(unconfirmed)} did not stop for the pause")
             self._live.phase = "paused"
             self._live.journal("pause", "paused by the operator")
             while self.pause_wanted:
                 await asyncio.sleep(0.05)
+            self._session.stop.release()
             self._live.phase = "running"
             self._live.journal("pause", "continued by the operator")
 
@@ -278,11 +279,16 @@ class Run:
 
     @contextlib.contextmanager
     def _waiting_for_a_person(self) -> Iterator[None]:
-        self._held = True
+        frozen = self._session.health.frozen
+        self._held, frozen.measuring = True, False
         try:
             yield
         finally:
-            self._held = False
+            self._held, frozen.measuring = False, True
+
+    async def _ask(self, prompt: Prompt) -> float:
+        await self._session.stop.require_rest()
+        return await self._prompter.ask(prompt)
 
     def _factors(self, channel: str, *, tared: bool = True) -> tuple[float, float]:
         factors = units.conversion(self._needs.channels.get(channel, ""), self._declared(self.channels, channel))

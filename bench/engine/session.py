@@ -7,13 +7,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bench.blocks import Block
+from bench.clock import VirtualLoop
 from bench.engine.acquisition import Acquisition
 from bench.engine.derivation import Derivation
 from bench.engine.live import Live
 from bench.engine.outputs import Outputs
 from bench.errors import Aborted, BenchError, InstrumentError, Trip
+from bench.needs import Needs
 from bench.safety import stop as stopping
 from bench.safety.guardian import Guardian
+from bench.safety.health import Health
+from bench.safety.hiccups import Hiccups
+from bench.safety.reliance import Reliance
+from bench.safety.spindles import witness_of
+from bench.safety.standing import State
+from bench.safety.takeover import minutes_to_keep_trying
+from bench.safety.witness import Witness
 from bench.station import Station
 from bench.wiring import Bench
 
@@ -22,10 +31,34 @@ if TYPE_CHECKING:
 
 
 class Session:
-    def __init__(self, bench: Bench, live: Live, simulation: "Simulation | None" = None) -> None:
+    def __init__(
+        self, bench: Bench, live: Live, simulation: "Simulation | None" = None, needs: Needs | None = None
+    ) -> None:
+        """With no `needs`, any actuator may be driven."""
         self.bench, self.live, self._simulation = bench, live, simulation
         self._station = Station(bench, simulation)
-        self.outputs = Outputs(bench, self._station.drivers, live)
+        self.stop = stopping.Stop(bench, self._station.reach, live.journal)
+        live.standings = self.stop.standings
+        reliance, remark = Reliance(bench, needs), live.findings.remark
+        self.health = Health(
+            bench,
+            self._station.drivers,
+            reliance,
+            live.standings,
+            clock=lambda: live.time,
+            trip=self._trip_while_running,
+            remark=remark,
+        )
+        self._hiccups = Hiccups(
+            self._station, self.stop, journal=live.journal, remark=remark, fail=lambda why: self.end("error", why)
+        )
+        self._hiccups.indispensable = reliance.indispensable
+        self.outputs = Outputs(bench, self.stop, self._hiccups, live)
+        self.outputs.on_command = lambda: self.health.frozen.follow_drives(live.time)
+        for name in reliance.actuators:
+            if channel := witness_of(bench.file, name):
+                patience = self._station.drivers[bench.channels[channel].instrument].patience
+                live.standings[name].witness = Witness(bench, name, channel, stale_after=patience)
         self.listeners: list[Callable[[Block], None]] = []
         self.status, self.reason = "running", ""
         self.unconfirmed: Mapping[str, str] = {}
@@ -56,17 +89,26 @@ class Session:
             self._work = asyncio.create_task(self._watched(self._start_then(work, folder)))
         await self._ended.wait()
         if self._started:
-            self.unconfirmed = await self.make_safe()
+            seconds = stopping.SIMULATED_PERSISTENCE if self._simulation else stopping.persistence_on(self.bench)
+            self.unconfirmed = await self.stop.finish(seconds)
         if self.unconfirmed:
             warning = stopping.warning(self.unconfirmed)
+            if self._guardian and (minutes := minutes_to_keep_trying(self.bench, self._left_driven())):
+                warning += f". The guardian goes on trying for {minutes:g} min"
             self.live.journal("unconfirmed", warning, actuators=list(self.unconfirmed))
             self.status = "error" if self.status == "completed" else self.status
             self.reason = f"{self.reason}. {warning}" if self.reason else warning
+        for name, standing in self.stop.standings.items():
+            if standing.ever_driven and standing.state is State.SENT:
+                self.live.findings.remark(f"The stop of {name} was sent, and nothing on this bench can confirm it.")
         if self._work:
             await asyncio.wait([self._work], timeout=2.0)  # for its `finally` blocks
 
-    def end(self, status: str, reason: str = "") -> None:
+    def end(self, status: str, reason: str = "", *, emergency: bool = False) -> None:
         """The first cause is the reason. Only a fault found during the stop can spoil a completed run."""
+        self.stop.close(emergency=emergency)
+        if status == "completed" and self.status == "running" and self._hiccups.away:
+            status, reason = "error", "; ".join(f"{name}: {why}" for name, why in self._hiccups.away.items())
         if status != "completed":
             self.live.journal({"tripped": "trip", "aborted": "abort"}.get(status, status), reason)
         if self.status == "running" or (self.status == "completed" and status in ("tripped", "error")):
@@ -74,13 +116,9 @@ class Session:
         if not self._ended.is_set():
             self._ended.set()
             self.live.phase = "stopping"
-            self.outputs.bar()
+            self.health.conclude()
             if self._work and self._work is not asyncio.current_task():
                 self._work.cancel()
-
-    async def make_safe(self, *, journal: bool = True) -> Mapping[str, str]:
-        note = self.live.journal if journal else lambda *_, **__: None
-        return await stopping.make_safe(self.bench, self._station.reach, self.live.setpoints, note)
 
     def rescale(self, channel: str, scale: float, offset: float) -> None:
         self.bench.channels[channel] = self.bench.channels[channel].model_copy(
@@ -95,9 +133,11 @@ class Session:
         self._services.append(asyncio.create_task(self._watched(service)))
 
     async def close(self) -> None:
+        for acquisition in self._acquisitions:
+            acquisition.flush()
         self.listeners.clear()
         if self._guardian:
-            self._guardian.dismiss()
+            self._guardian.dismiss(self._left_driven())
         for service in self._services:
             service.cancel()
         await asyncio.gather(*self._services, return_exceptions=True)
@@ -109,14 +149,18 @@ class Session:
                 await self._guardian.arm(folder)
                 self.spawn(self._guardian.beat())
             self._started = True
-            if unconfirmed := await self.make_safe(journal=False):
+            if unconfirmed := await self.stop.rest(journal=False):
                 name, why = next(iter(unconfirmed.items()))
                 raise InstrumentError(f"{name} could not be brought to its safe state before the start: {why}")
+            self.stop.release()
             self._acquisitions = [self._acquire(name) for name in self._station.drivers]
             for acquisition in self._acquisitions:
                 await acquisition.flowing.wait()
             for name in self.bench.formulas:
                 await self._derive(name)
+            on_the_wall = not isinstance(self.live.loop, VirtualLoop)
+            self.spawn(self.health.watch(self._hiccups.away, self._slept if on_the_wall else None))
+            self.health.begin()
             self.live.phase = "running"
             await work()
         except asyncio.CancelledError:
@@ -128,7 +172,14 @@ class Session:
     def _acquire(self, name: str) -> Acquisition:
         driver = self._station.drivers[name]
         acquisition = Acquisition(
-            self.bench, name, driver, self.live, lambda reason: self.end("tripped", reason), self._deliver
+            self.bench,
+            name,
+            driver,
+            self.live,
+            health=self.health,
+            hiccups=self._hiccups,
+            trip=self._trip,
+            deliver=self._deliver,
         )
 
         async def read() -> None:
@@ -148,7 +199,7 @@ class Session:
     async def _derive(self, name: str) -> None:
         derivation = Derivation(self.bench, name, self.live)
         self.listeners.append(derivation.feed.add)
-        self.spawn(derivation.run(lambda reason: self.end("tripped", reason), self._deliver))
+        self.spawn(derivation.run(self._trip, self._deliver))
         while name not in self.live.latest:
             await asyncio.sleep(0.005)
 
@@ -156,13 +207,36 @@ class Session:
         for name in block.names:
             self.live.latest[name] = block
         self.live.blocks.append(block)
-        if self.status == "running" and (breach := self.outputs.broken_interlock(self.live.setpoints)):
-            self.end("tripped", breach)
+        for standing in self.stop.standings.values():
+            if standing.witness and standing.witness.channel in block.names:
+                standing.witness.see(block, ever_driven=standing.ever_driven)
+        if self.bench.interlocks and (breach := self.outputs.broken_by(block)):
+            self._trip_while_running(breach)
         for listener in self.listeners:
             try:
                 listener(block)
             except BenchError as error:
                 self.end("error", str(error))
+
+    def _left_driven(self) -> list[str]:
+        """Those that a stop has yet to reach. The guardian can do nothing for one that heard it and still turns."""
+        standings = [self.stop.standings[name] for name in self.unconfirmed]
+        return [each.name for each in standings if each.needs_stopping and not each.seen_turning]
+
+    def _trip(self, reason: str, *, emergency: bool = False) -> None:
+        self.end("tripped", reason, emergency=emergency)
+
+    def _trip_while_running(self, reason: str) -> None:
+        """For what a stop itself may bring about."""
+        if self.status == "running":
+            self._trip(reason)
+
+    def _slept(self, seconds: float) -> None:
+        """The loop's clock stood still meanwhile, and the run's must not."""
+        assert self.live.origin is not None
+        self.live.origin -= seconds
+        for acquisition in self._acquisitions:
+            acquisition.note_absence()
 
     async def _watched(self, work: Coroutine[Any, Any, None]) -> None:
         try:

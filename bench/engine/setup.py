@@ -34,7 +34,7 @@ class Setup(ControlThread):
         actuator = self.bench.actuators[name]
         if not actuator.min <= value <= actuator.max:
             raise InputError(f"{name} takes {actuator.min:g} to {units.show(actuator.max, actuator.unit)}")
-        if breach := self.session.outputs.broken_interlock(self.live.setpoints | {name: value}):
+        if breach := self.session.outputs.broken_interlock({name: value}):
             raise InputError(f"refused by {breach}")
         self._call(lambda: self.session.spawn(self._jog(name, value)))
 
@@ -53,8 +53,11 @@ class Setup(ControlThread):
             await self.session.outputs.set(name, value)
         await asyncio.sleep(JOG_SECONDS)
         async with self._one_at_a_time:
-            if number == self._jogs and (unconfirmed := await self.session.make_safe(journal=False)):
+            if number != self._jogs:
+                return
+            if unconfirmed := await self.session.stop.rest(journal=False):
                 self.session.end("error", f"{', '.join(unconfirmed)} did not stop after the jog")
+            self.session.stop.release()
 
     async def _measure(self, channel: str, seconds: float) -> Statistics:
         statistics = Statistics()

@@ -1,11 +1,11 @@
 """A second process that stops the rig if the controller dies or hangs.
 
-The controller writes to its standard input: the bench, then the run folder, a heartbeat, and at last `done`.
+The controller writes to its standard input: the bench, then the run folder, a heartbeat, and at last `done`,
+or the actuators that its own stop did not reach.
 """
 
 import asyncio
 import contextlib
-import datetime
 import json
 import os
 import queue
@@ -13,18 +13,17 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
 
 from bench import plugins
 from bench.clock import ticks
 from bench.errors import BenchError
-from bench.safety.stop import make_safe, warning
-from bench.station import Station
-from bench.store import folder as store
+from bench.safety import takeover
+from bench.safety.notices import notify
 from bench.store.durable import json_bytes
-from bench.store.recorder import RESERVE
-from bench.store.sealing import mend, seal
 from bench.wiring import Bench
 
 HEARTBEAT = 0.25
@@ -35,6 +34,7 @@ class Guardian:
     """The controller's end."""
 
     def __init__(self, bench: Bench) -> None:
+        self._bench = bench
         # -P keeps the working folder off the path. A session of its own keeps the terminal's signals away.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"import {__name__}; {__name__}.main()"],
@@ -61,7 +61,12 @@ class Guardian:
                 raise BenchError("the guardian process has gone, and the rig is not run without it")
             self._send("beat")
 
-    def dismiss(self) -> None:
+    def dismiss(self, left_driven: Collection[str] = ()) -> None:
+        """It stays on for actuators that are `left_driven`, and outlives this process."""
+        if takeover.minutes_to_keep_trying(self._bench, left_driven):
+            self._send({"left": [*left_driven]})
+            threading.Thread(target=self._process.communicate, daemon=True).start()
+            return
         self._send("done")
         self._process.kill()  # it has nothing to save, and may still be loading
         self._process.communicate()
@@ -85,20 +90,16 @@ def main() -> None:
         os.write(1, b"ready\n")
     if not (line := sys.stdin.buffer.readline()) or (armed := json.loads(line)) == "done":
         return
-    if cause := _watch(sys.stdin.buffer, brief["controller"]):
-        events: list[dict[str, Any]] = []
-        unconfirmed = asyncio.run(_take_over(bench, events))
-        reason = f"{cause}; {_outcome(bench, unconfirmed, events)}"
-        if armed["folder"]:
-            with contextlib.suppress(BenchError, OSError):
-                _close_run(Path(armed["folder"]), reason, events, list(unconfirmed))
-        with contextlib.suppress(OSError):
-            print(f"hilbench: {reason}", file=sys.stderr, flush=True)
+    folder = Path(armed["folder"]) if armed["folder"] else None
+    ending = _watch(sys.stdin.buffer, brief["controller"])
+    left = _take_over(bench, folder, ending) if isinstance(ending, str) else ending
+    if takeover.minutes_to_keep_trying(bench, left):
+        _keep_trying(bench, folder, left)
     os._exit(0)  # the thread that reads the pipe would hold up a normal exit
 
 
-def _watch(pipe: IO[bytes], controller: int) -> str | None:
-    """Wait for the end of the run. Returns why the guardian must act, once the controller is gone."""
+def _watch(pipe: IO[bytes], controller: int) -> str | list[str]:
+    """Wait for the end of the run. Returns why the controller is gone, or else the actuators that it left driven."""
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -108,9 +109,9 @@ def _watch(pipe: IO[bytes], controller: int) -> str | None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        while message := messages.get(timeout=PATIENCE):
-            if b"done" in message:
-                return None
+        while message := _next_of(messages):
+            if (said := json.loads(message)) != "beat":
+                return [] if said == "done" else list(said["left"])
     except queue.Empty:
         with contextlib.suppress(OSError):
             os.kill(controller, getattr(signal, "SIGKILL", signal.SIGTERM))
@@ -121,51 +122,49 @@ def _watch(pipe: IO[bytes], controller: int) -> str | None:
     return "the controller was killed"
 
 
-async def _take_over(bench: Bench, events: list[dict[str, Any]]) -> dict[str, str]:
-    station = Station(bench)
-    with contextlib.suppress(BenchError, OSError):  # stopping matters more than owning
-        await station.lock(wait=0.2)
+def _next_of(messages: queue.SimpleQueue[bytes]) -> bytes:
+    began = time.monotonic()
+    try:
+        return messages.get(timeout=PATIENCE)
+    except queue.Empty:
+        if time.monotonic() < began + PATIENCE + HEARTBEAT:
+            raise
+    return messages.get(timeout=2 * HEARTBEAT)  # the whole computer was held up, and the controller will trip
 
-    async def reach(name: str) -> Any:
-        driver = await station.reach(name)
-        if driver.uses_link and name not in reached:
-            driver.link.in_step = False  # a reply to the dead controller may still come
-        reached.add(name)
-        return driver
+
+def _take_over(bench: Bench, folder: Path | None, cause: str) -> Collection[str]:
+    """Returns the actuators that are still to be stopped."""
+    events: list[takeover.Event] = []
 
     def journal(kind: str, text: str, **details: Any) -> None:
         events.append({"kind": kind, "text": text, **details})
+        if kind == "unconfirmed":
+            threading.Thread(target=_tell, args=(bench, f"{cause}; {text}"), kwargs={"urgent": True}).start()
 
-    reached: set[str] = set()
-    unconfirmed = await make_safe(bench, reach, {}, journal)
-    await station.close(drivers=False)
-    return dict(unconfirmed)
-
-
-def _outcome(bench: Bench, unconfirmed: dict[str, str], events: list[dict[str, Any]]) -> str:
-    if unconfirmed:
-        return warning(unconfirmed)
-    unread = [event["actuator"] for event in events if not event["confirmed"]]
-    # Bytes on a link may go unheard. A library's call that has returned has been carried out.
-    if only_sent := [name for name in unread if bench.driver(bench.actuators[name].instrument).uses_link]:
-        return f"the guardian sent the stop, which {', '.join(only_sent)} cannot confirm; check that the rig is at rest"
-    return "the guardian made the rig safe"
+    unconfirmed = asyncio.run(takeover.take_over(bench, journal))
+    reason = f"{cause}; {takeover.outcome(bench, unconfirmed, events)}"
+    if minutes := takeover.minutes_to_keep_trying(bench, unconfirmed):
+        reason += f". The guardian goes on trying for {minutes:g} min"
+    telling = threading.Thread(target=_tell, args=(bench, reason), kwargs={"urgent": bool(unconfirmed)})
+    telling.start()  # a stalled disk must not keep it back
+    if folder:
+        takeover.close_run(folder, reason, events, unconfirmed)
+    telling.join()
+    return unconfirmed
 
 
-def _close_run(folder: Path, reason: str, events: list[dict[str, Any]], unconfirmed: list[str]) -> None:
-    lock = store.hold(folder)
-    try:
-        manifest = store.StoredRun(folder).manifest
-        if manifest["status"] != "running":
-            return
-        (folder / RESERVE).unlink(missing_ok=True)
-        mend(folder)
-        ended = datetime.datetime.now().astimezone()
-        time = round((ended - datetime.datetime.fromisoformat(manifest["started"])).total_seconds(), 4)
-        with (folder / store.JOURNAL).open("ab") as journal:
-            for event in [*events, {"kind": "end", "text": f"interrupted: {reason}"}]:
-                journal.write(json_bytes({"time": time} | event))
-        outcome = {"status": "interrupted", "reason": reason, "unconfirmed": unconfirmed}
-        seal(folder, manifest | outcome | {"ended": ended.isoformat(), "duration": time})
-    finally:
-        store.release(lock)
+def _keep_trying(bench: Bench, folder: Path | None, names: Collection[str]) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # whoever reads the run's output is not to wait for this
+    events: list[takeover.Event] = []
+    if not takeover.keep_trying(bench, names, events):
+        return
+    words = f"the stop got through: {takeover.outcome(bench, {}, events)}"
+    if folder:
+        takeover.amend_run(folder, words, events)
+    _tell(bench, words, urgent=False)
+
+
+def _tell(bench: Bench, words: str, *, urgent: bool) -> None:
+    with contextlib.suppress(OSError):
+        print(f"hilbench: {words}", file=sys.stderr, flush=True)
+    notify(f"{bench.name}: {'STOP NOT CONFIRMED' if urgent else 'interrupted'}", words, urgent=urgent)

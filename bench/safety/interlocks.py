@@ -5,8 +5,11 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from bench import units
 from bench.benchfile import BenchFile, Condition, Interlock
+from bench.blocks import Array
 from bench.errors import InputError, choose_from
 from bench.settings import setpoint
 
@@ -23,14 +26,17 @@ class Rule:
     low: float
     high: float
 
-    def broken(self, values: Mapping[str, float], driven: set[str]) -> str | None:
-        """Words for the breach, if there is one. `values` holds readings and set-points by name."""
+    def broken(self, values: Mapping[str, float | Array], driven: set[str]) -> str | None:
+        """Words for the first breach, if there is one. `values` holds set-points and readings, or blocks of them."""
         if driven.isdisjoint(self.actuators):
             return None
-        value = values.get(self.watched, math.nan) - (values.get(self.minus, math.nan) if self.minus else 0.0)
+        minus = values.get(self.minus, math.nan) if self.minus else 0.0
+        samples = np.atleast_1d(values.get(self.watched, math.nan) - minus)
         # A set-point exactly at a bound may have come through a unit conversion.
-        if self.low - 1e-9 * abs(self.low) <= value <= self.high + 1e-9 * abs(self.high):
+        inside = (samples >= self.low - 1e-9 * abs(self.low)) & (samples <= self.high + 1e-9 * abs(self.high))
+        if inside[first := inside.argmin()]:
             return None
+        value = float(samples[first])
         guarded = next(name for name in self.actuators if name in driven)
         what = f"{self.watched} minus {self.minus}" if self.minus else self.watched
         if math.isnan(value):

@@ -1,48 +1,141 @@
-"""The safe state. The controller and the guardian both get there through this code."""
+"""The one owner of the stop. Every command passes its gate, and the controller and the guardian both stop through it.
+
+    open ── rest() ──> resting ── release() ──> open        for the start, a pause or the end of a jog
+    open or resting ── close() ──> closed                   for good
+
+Only an open gate lets a command through, and only one round of halts is ever under way.
+"""
 
 import asyncio
 import contextlib
-import math
-from collections.abc import Awaitable, Callable, Mapping
-from typing import Any
+from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping
+from typing import Any, Literal
 
-from bench import link
-from bench.benchfile import Actuator
-from bench.clock import now
-from bench.driver import Driver
-from bench.wiring import Bench, at_port
+from bench.errors import Trip
+from bench.safety.halt import Halt, Reach
+from bench.safety.standing import Standing, State
+from bench.wiring import Bench
 
-TURN = 0.25
-"""How long an instrument may hold up the next one in the order. It goes on being tried after that."""
-ATTEMPTS = 3
-RAMP_STEP = 0.05
-REPEAT = 0.2
-"""How often a stop is sent again to a board that may still be waking."""
-
-Reach = Callable[[str], Awaitable[Driver[Any]]]
-"""The connected driver of an instrument, reopened if need be."""
+PERSISTENCE = 30.0
+"""Seconds for which the last stop of a driven actuator is tried. After that the guardian goes on in the background."""
+SIMULATED_PERSISTENCE = 5.0
+ALARM_AFTER = 3.0
+"""A stop that is still failing after this long is announced, while it goes on being tried."""
 
 
-async def make_safe(
-    bench: Bench, reach: Reach, setpoints: dict[str, float], journal: Callable[..., None]
-) -> Mapping[str, str]:
-    """Command each actuator's safe value, in the bench's order, and read them back.
+class Stop:
+    def __init__(self, bench: Bench, reach: Reach, journal: Callable[..., None]) -> None:
+        self._reach, self._journal = reach, journal
+        self.standings = {name: Standing(name, actuator) for name, actuator in bench.actuators.items()}
+        self.gate: Literal["open", "resting", "closed"] = "open"
+        self._released, self._emergency = asyncio.Event(), asyncio.Event()
+        self._commands: set[asyncio.Task[None]] = set()
+        self._round: asyncio.Task[dict[str, str]] | None = None
 
-    Returns the actuators that are not confirmed safe, each with the reason. Never raises.
-    """
-    stops, slow = {}, set[str]()
-    for name, actuator in bench.actuators.items():
-        driven = setpoints.get(name) != actuator.safe  # a set-point that is not known counts as driven
-        stop = _Stop(name, actuator, reach, setpoints, journal)
-        stops[name] = asyncio.create_task(stop.run())
+    async def until_open(self) -> None:
+        """Call it before admitting a command. After `close` it cancels the caller."""
+        while self.gate == "resting":
+            await self._released.wait()
+        if self.gate == "closed":
+            raise asyncio.CancelledError
+
+    async def command(self, name: str, value: float, send: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        """Send a set-point through the open gate. One that a rest overtakes is dropped."""
+        assert self.gate == "open"
+        standing = self.standings[name]
+        standing.ask(value)
+        self._commands.add(command := asyncio.create_task(send()))
         try:
-            async with asyncio.timeout(0 if actuator.instrument in slow else TURN + actuator.ramp * driven):
-                await stop.commanded.wait()
-        except TimeoutError:
-            slow.add(actuator.instrument)  # it has had its turn
-        if driven and actuator.settle:
-            await asyncio.sleep(actuator.settle)
-    return {name: problem for name, stop in stops.items() if (problem := await stop)}
+            await command
+        except asyncio.CancelledError:
+            caller = asyncio.current_task()
+            if self.gate != "resting" or (caller and caller.cancelling()):
+                raise
+        else:
+            if command in self._commands:
+                standing.acknowledge(value)
+        finally:
+            self._commands.discard(command)
+
+    async def rest(self, *, journal: bool) -> Mapping[str, str]:
+        """Make the rig safe until `release`. Returns the actuators that are not confirmed safe, with the reasons."""
+        if self.gate == "closed":
+            raise asyncio.CancelledError
+        self.gate = "resting"
+        self._released.clear()
+        self._drop_commands()
+        if self._round is None or self._round.done():
+            self._round = asyncio.create_task(self._halt_all(self.standings, 0.0, journal=journal))
+        return await asyncio.shield(self._round)  # a stop that cancels the caller finds the ramps where they are
+
+    def release(self) -> None:
+        if self.gate == "resting" and self._round and self._round.done():
+            self.gate = "open"
+            self._released.set()
+
+    def close(self, *, emergency: bool = False) -> None:
+        """No command may follow, whichever task it comes from. An emergency also cuts short every ramp."""
+        self.gate = "closed"
+        self._released.set()
+        self._drop_commands()
+        if emergency:
+            self._emergency.set()
+
+    async def finish(self, persistence: float, only: Collection[str] | None = None) -> Mapping[str, str]:
+        """The last stop. It returns what `rest` does, and never raises."""
+        self.close()
+        if self._round:
+            await self._round
+        names = [name for name in self.standings if only is None or name in only]
+        return await self._halt_all(names, persistence, journal=True)
+
+    async def require_rest(self) -> None:
+        """Before a person is asked to do anything: what has been told to stand must be seen to stand."""
+        for standing in self.standings.values():
+            if problem := await Halt(standing, self._reach, self._emergency).check():
+                raise Trip(f"{standing.name} was told to stop, but {problem}. Keep clear of the rig")
+
+    def _drop_commands(self) -> None:
+        while self._commands:
+            self._commands.pop().cancel()
+
+    async def _halt_all(self, names: Collection[str], persistence: float, *, journal: bool) -> dict[str, str]:
+        """In the bench's order."""
+        halts, slow = {}, set[str]()
+        for place, name in enumerate(names):
+            standing = self.standings[name]
+            actuator, driven = standing.actuator, standing.may_be_driven
+            halt = Halt(standing, self._reach, self._emergency)
+            patience = persistence if standing.needs_stopping else 0.0
+            halts[name] = asyncio.create_task(self._halt(halt, place, patience, journal=journal))
+            if actuator.instrument not in slow:
+                await _within(actuator.ramp, halt.ramped.wait())
+                if not await _within(halt.turn, halt.commanded.wait()):
+                    slow.add(actuator.instrument)  # it has had its turn
+            if driven and actuator.settle:
+                await asyncio.sleep(actuator.settle)
+        return {name: problem for name, halt in halts.items() if (problem := await halt)}
+
+    async def _halt(self, halt: Halt, place: int, patience: float, *, journal: bool) -> str | None:
+        name, alarmed = halt.standing.name, False
+
+        def failing(problem: str, seconds: float) -> None:
+            nonlocal alarmed
+            if seconds >= ALARM_AFTER and not alarmed:
+                alarmed, halt.standing.state = True, State.UNCONFIRMED
+                self._journal("unconfirmed", f"{warning({name: problem})}. Still trying", actuators=[name])
+
+        problem = await halt.run(place, patience, failing)
+        if not problem and journal:
+            confirmed = halt.standing.state is State.SAFE
+            self._journal("safe", f"{name} {halt.outcome}", actuator=name, confirmed=confirmed)
+        if not problem and alarmed:
+            self._journal("confirmed", f"the stop got through after all: {name} {halt.outcome}", actuator=name)
+        return problem
+
+
+def persistence_on(bench: Bench) -> float:
+    return SIMULATED_PERSISTENCE if bench.file.simulated else PERSISTENCE
 
 
 def warning(unconfirmed: Mapping[str, str]) -> str:
@@ -50,79 +143,9 @@ def warning(unconfirmed: Mapping[str, str]) -> str:
     return f"STOP NOT CONFIRMED for {names}. The rig may still be moving: use the emergency stop"
 
 
-class _Stop:
-    def __init__(
-        self,
-        name: str,
-        actuator: Actuator,
-        reach: Reach,
-        setpoints: dict[str, float],
-        journal: Callable[..., None],
-    ) -> None:
-        self._name, self._actuator, self._reach = name, actuator, reach
-        self._setpoints, self._journal = setpoints, journal
-        self.commanded = asyncio.Event()
-        self._maybe_unheard = False
-
-    async def run(self) -> str | None:
-        link.stopping.set(True)
-        with contextlib.suppress(Exception):  # a ramp that fails is cut short by the safe value itself
-            async with asyncio.timeout(self._actuator.ramp + TURN):
-                await self._ramp()
-        problem, attempts = None, 0
-        patient_until = now() + ATTEMPTS * link.WAKING  # a link that keeps failing is always newly opened
-        while attempts < ATTEMPTS:
-            self._maybe_unheard = False
-            try:
-                async with asyncio.timeout(self._actuator.ramp + self._actuator.confirm_within + 5):
-                    return await self._command_and_confirm()
-            except Exception as error:
-                problem = str(error) or type(error).__name__
-                self.commanded.set()
-                if not self._maybe_unheard or now() > patient_until:
-                    attempts += 1
-                await asyncio.sleep(0.1)
-        return problem
-
-    async def _ramp(self) -> None:
-        actuator = self._actuator
-        start = self._setpoints.get(self._name, actuator.safe)
-        steps = round(actuator.ramp / RAMP_STEP) if start != actuator.safe else 0
-        began = now()
-        if steps and (await self._reach(actuator.instrument)).outputs[actuator.port].waveform:
-            return  # steps would put DC on a shaker; its driver fades the waveform out when told the safe value
-        for step in range(1, steps):
-            value = start + (actuator.safe - start) * step / steps
-            await (await self._reach(actuator.instrument)).write(actuator.port, at_port(actuator, value))
-            await asyncio.sleep(began + step * RAMP_STEP - now())
-
-    async def _command_and_confirm(self) -> str | None:
-        actuator = self._actuator
-        driver, safe = await self._reach(actuator.instrument), at_port(actuator, actuator.safe)
-        await self._command(driver, safe)
-        deadline = now() + actuator.confirm_within
-        while not (holds := await driver.holds(actuator.port, safe)):
-            if self._maybe_unheard:
-                if holds is not None:
-                    driver.link.deaf_until = -math.inf  # it answers, so the next command is heard
-                await asyncio.sleep(REPEAT if holds is None else 0)
-                await self._command(driver, safe)
-            elif holds is None:
-                break
-            elif now() >= deadline:
-                return f"still not safe {actuator.confirm_within:g} s after the command"
-            else:
-                await asyncio.sleep(0.05)
-        sent = "was sent its safe value, but that is not confirmed (it cannot be read back)"
-        outcome = f"is safe ({driver.confirmation})" if holds else sent
-        self._journal("safe", f"{self._name} {outcome}", actuator=self._name, confirmed=bool(holds))
-        return None
-
-    async def _command(self, driver: Driver[Any], safe: float) -> None:
-        """At once, even to a board that may be deaf: most do not reset when their port is opened."""
-        self._maybe_unheard = driver.uses_link and now() < driver.link.deaf_until
-        if self._maybe_unheard:
-            driver.link.discard()
-        await driver.write(self._actuator.port, safe)
-        self._setpoints[self._name] = self._actuator.safe
-        self.commanded.set()
+async def _within(seconds: float, event: Awaitable[object]) -> bool:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event
+            return True
+    return False

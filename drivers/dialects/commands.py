@@ -11,6 +11,7 @@ from bench import Output, Settings
 
 Command = Annotated[str, Field(pattern=r"^[ -~]+$")]
 _VALUE = re.compile(r"\{value(?::(\.\d{1,2}[feEg]))?\}")
+_SWITCHES_ON = re.compile(r" *:?(OUTP?\S* +(ON|1)\b.*|ON|START|RUN|EN(ABLE)?( +(ON|1))?) *", re.I)
 _PLACEHOLDER = re.compile(r'\{(?! *")')  # a brace before a quote opens a JSON object
 
 
@@ -47,11 +48,30 @@ class DeclaredOutput(Commands):
 
     def setting(self, value: float, *, exponents: bool) -> list[str]:
         """The `set` commands for a value. Without `exponents`, only a format that asks for one gets one."""
-        return [_VALUE.sub(lambda place: _number(value, place[1] or ".9g", exponents), each) for each in self.set]
+        return [_filled(command, value, exponents) for command in self.set]
+
+    def lowering(self, value: float, *, exponents: bool) -> list[str]:
+        """The same without what may switch the output on. A command that `safe` has too only selects a channel."""
+        commands = []
+        for command in self.set:
+            parts = command.split(";")
+            while parts and not (_VALUE.search(parts[-1]) or parts[-1] in self._safe_parts):
+                parts.pop()
+            if parts := [part for part in parts if not _SWITCHES_ON.fullmatch(part)]:
+                commands.append(_filled(";".join(parts), value, exponents))
+        return commands if self.takes_a_value else []
+
+    @property
+    def _safe_parts(self) -> list[str]:
+        return [part for command in self.safe for part in command.split(";")]
 
 
 def is_safe(value: float, safe: float) -> bool:
     return math.isclose(value, safe, abs_tol=1e-12)
+
+
+def _filled(command: str, value: float, exponents: bool) -> str:
+    return _VALUE.sub(lambda place: _number(value, place[1] or ".9g", exponents), command)
 
 
 def _number(value: float, form: str, exponents: bool) -> str:

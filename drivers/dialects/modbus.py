@@ -1,6 +1,7 @@
 """Modbus RTU and TCP over any link. pymodbus builds and decodes the frames; its client would repeat writes."""
 
 import asyncio
+import math
 import struct
 from collections.abc import Callable
 from typing import Literal, TypeVar
@@ -19,8 +20,12 @@ _EXCEPTIONS = {
     1: "unknown function", 2: "no such address", 3: "bad value", 4: "it could not be carried out", 6: "busy",
     10: "the gateway has no path to that unit", 11: "that unit does not answer the gateway",
 }  # fmt: skip
+_PASSING = (6, 11)
+"""These refusals are of the moment, and are worth another try."""
 _WRITES = (5, 6, 15, 16)
 _READ_DISCRETE, _READ_INPUT = 2, 4
+QUIET = 0.04
+"""Seconds after which a damaged reply is taken to be complete: longer than a USB adapter holds bytes back."""
 
 
 class ModbusOptions(DriverOptions):
@@ -37,9 +42,11 @@ Options = TypeVar("Options", bound=ModbusOptions)
 
 class Modbus(Driver[Options]):
     bus = "Modbus"
+    repeatable = True
     _number = 0
     _pings_by_echo = False
     _answered = True  # on a shared bus the link may be in step again while this device still owes a reply
+    _nothing_owed = False
 
     async def read_registers(self, address: int, count: int = 1) -> list[int]:
         return list((await self.request(ReadHoldingRegistersRequest(address=address, count=count))).registers)
@@ -52,7 +59,8 @@ class Modbus(Driver[Options]):
         reply = await self.link.exchange(lambda: self._dialogue(request))
         if reply[0] & 0x80:
             why = _EXCEPTIONS.get(reply[1], f"exception {reply[1]}")
-            raise InstrumentError(f"refused function {request.function_code} at 0x{request.address:04X}: {why}")
+            kind = NoReply if reply[1] in _PASSING else InstrumentError
+            raise kind(f"refused function {request.function_code} at 0x{request.address:04X}: {why}")
         try:
             return _CLIENT.decode(reply)
         except ModbusException:
@@ -81,11 +89,11 @@ class Modbus(Driver[Options]):
 
     async def _dialogue(self, request: ModbusPDU) -> bytes:
         message = bytes([request.function_code]) + _CLIENT.encode(request)
-        in_step, self._answered = self.link.in_step and self._answered, False
+        self._nothing_owed, self._answered = self.link.in_step and self._answered, False
         if request.function_code in _WRITES:  # its echo identifies it, so a stop need not wait
             reply = await self._transact(message, message[:5], 5)
         else:
-            if not in_step and self.options.framing == "rtu":
+            if not self._nothing_owed and self.options.framing == "rtu":
                 # A read's reply does not name its request. Whatever is late comes before the answer to a ping.
                 await self._ping(unlike=request.function_code)
             size = 2 + (2 * request.count if message[0] in (3, 4) else (request.count + 7) // 8)
@@ -105,8 +113,10 @@ class Modbus(Driver[Options]):
         deadline, heard = now() + self.options.timeout, b""
         refusal = bytes([message[0] | 0x80])
         while not (reply := _find(heard, begins, size, frame) or _find(heard, refusal, 2, frame)):
+            # With no other reply owed, a whole frame's worth of bytes was this one, damaged. Waiting on helps nobody.
+            damaged = self._nothing_owed and len(heard) >= len(frame(bytes(size))) and frame(message) not in heard
             try:
-                heard = heard[-300:] + await self.link.read(deadline - now())
+                heard = heard[-300:] + await self.link.read(min(deadline - now(), QUIET if damaged else math.inf))
             except NoReply:
                 raise NoReply(f"no {'valid ' * bool(heard)}answer within {self.options.timeout:g} s") from None
         if self.options.framing == "rtu":

@@ -64,6 +64,13 @@ class Playback:
             elif not self._fading:
                 self._fade()
 
+    def cut(self) -> None:
+        """End it as quickly as a shaker bears, even in the middle of a fade."""
+        with self._lock:
+            self._reserve = min(round(SHORTEST_FADE * self._rate), len(self._queue))
+            if self._playing:
+                self._fade()
+
     def _fade(self) -> None:
         self._fading = True
         self._queue = self._queue[: self._reserve] * np.cos(np.linspace(0, np.pi / 2, self._reserve)) ** 2

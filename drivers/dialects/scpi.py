@@ -15,6 +15,7 @@ OVERLOAD = 9.9e37
 
 class Scpi(Driver[Options]):
     bus = "SCPI"
+    repeatable = True
     _tag = os.getpid()  # so that the guardian does not start with the controller's
 
     async def send(self, command: str) -> list[str]:

@@ -42,6 +42,8 @@ class WaveformDriver(Driver[Options]):
     """A subclass wraps one library. Its methods may block, and its callback calls `exchange`."""
 
     uses_link = False
+    counts_losses = True
+    confirmation = "its converter puts out zero"
     extra: ClassVar[str]
 
     def __init__(self, options: Options, reads: Sequence[str] = (), drives: Sequence[str] = ()) -> None:
@@ -154,6 +156,14 @@ class WaveformDriver(Driver[Options]):
         if not self._open or self._broken or self._playback.silent_for < ahead:  # nothing is playing our zeros
             await self.close()
             await self._call(lambda: self._device.zero(port))
+
+    async def cut(self, port: str, value: float) -> None:
+        self._playback.cut()
+        await self.write(port, value)
+
+    async def holds(self, port: str, value: float) -> bool:
+        """`write` has either seen the converter take its zeros, or has set them itself."""
+        return not self._open or self._playback.silent_for > 0
 
     async def close(self) -> None:
         if self._open:

@@ -8,7 +8,6 @@ from pydantic import Field
 from bench import Block, Needs, Newtons, Plot, Run, Seconds, Series, Settings, Unit, protocol
 from bench.analysis import GRAVITY, keep_peaks, stop_figures
 from protocols.general.trials import WINDOW, Headway, by_trial, collect, evaluated, reach, repeat, unbroken
-from protocols.sensing.clock import watch_clock
 from protocols.sensing.wild import Tamed
 from protocols.sensing.zero import is_tared, tare_unloaded
 
@@ -59,7 +58,6 @@ async def brake_stop(run: Run, settings: BrakeSettings) -> None:
     from 10 % of that deceleration to standstill. The temperature rise is from before the stop to the highest
     reading after it. The results are means of all stops. All sensors but the thermometer are tared first.
     """
-    watch_clock(run, "speed")
     if not is_tared(run, "speed"):
         await _tare(run, settings)
     stops = await repeat(

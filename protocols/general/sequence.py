@@ -1,3 +1,4 @@
+import asyncio
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -19,6 +20,9 @@ EXAMPLE = [
     {"hold": "1 s"},
     {"measure": "force", "over": "2 s", "name": "preload"},
 ]
+
+ON_THEIR_WAY = 0.5
+"""Seconds for which samples from before the end of a wait may still arrive."""
 
 Figures = Mapping[str, float | None]
 
@@ -186,13 +190,14 @@ class _Sequence:
                     return run.time - start
                 if run.time > start + within:
                     return None
-        with run.stream(*sorted(channels, key=run.rate, reverse=True)) as blocks:
-            async for block in blocks:
-                values = {"time": block.times - start} | results | {name: block[name] for name in block.names}
-                if (met := condition(values) & (block.times <= start + within)).any():
-                    return float(block.times[met.argmax()] - start)
-                if block.end > start + within:
-                    break
+        with run.stream(*sorted(channels, key=run.rate, reverse=True)) as blocks, contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(within + ON_THEIR_WAY):
+                async for block in blocks:
+                    values = {"time": block.times - start} | results | {name: block[name] for name in block.names}
+                    if (met := condition(values) & (block.times <= start + within)).any():
+                        return float(block.times[met.argmax()] - start)
+                    if block.end > start + within:
+                        break
         return None
 
     async def _regulate(self, step: Step, channel: str) -> float | None:

@@ -10,7 +10,6 @@ from bench import Array, Needs, Plot, Run, Seconds, Series, Settings, Trip, Unit
 from bench.analysis import whole_turns
 from protocols.general.spindle import ON_SPEED, run_up
 from protocols.general.trials import Spoiled, Table, collect, evaluated, repeat, unbroken
-from protocols.sensing.clock import watch_clock
 from protocols.sensing.wild import Tamed
 
 Rpm = Annotated[float, Unit("rpm")]
@@ -70,7 +69,6 @@ async def speed_sweep(run: Run, settings: SweepSettings) -> None:
     the unbalance U is fitted to all speeds by least squares. The growth exponent is the slope of its logarithm
     against that of the speed, which is 2 where this holds.
     """
-    watch_clock(run, "vibration")
     if "noise" not in run.saved:
         run.checkpoint(noise=(await run.measure("vibration", 0.2)).deviation)
     steps = await repeat(run, "Sweep", "speeds", len(settings.speeds), partial(_step, run, settings), _plot)

@@ -5,7 +5,6 @@ from pydantic import Field
 from bench import Needs, Percent, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis import keep_peaks, step_figures
 from protocols.general.trials import WINDOW, by_trial, collect, evaluated, level, repeat, unbroken
-from protocols.sensing.clock import watch_clock
 from protocols.sensing.wild import Tamed
 
 FIGURES = {"settling_time": "s", "delay": "s", "rise_time": "s", "overshoot": "%", "final_pressure": "bar"}
@@ -41,7 +40,6 @@ async def step_response(run: Run, settings: StepSettings) -> None:
     time from there to 90 %, and the settling time until the pressure leaves the band no more. The results are
     means of all steps.
     """
-    watch_clock(run, "pressure")
     steps = await repeat(
         run,
         "Step",

@@ -8,7 +8,6 @@ from bench import Hertz, Needs, Plot, Run, Seconds, Series, Settings, Unit, prot
 from bench.analysis import fit_ringdown, keep_peaks, pool
 from protocols.general.repeatability import doubts
 from protocols.general.trials import by_trial, collect, columns, evaluated, repeat, unbroken
-from protocols.sensing.clock import watch_clock
 
 Speed = Annotated[float, Unit("m/s")]
 
@@ -57,7 +56,6 @@ async def tap_test(run: Run, settings: TapSettings) -> None:
     times the shape factor. The results are means of all taps. The series are tested for like variances (Cochran)
     and like means (analysis of variance) and pooled; the uncertainty is t·S/√n at 95 % confidence.
     """
-    watch_clock(run, "response")
     for series in range(len(run.rows("taps")) // settings.taps + 1, settings.series + 1):
         await run.confirm("seated", f"Seat the part on its supports for series {series}.", series=series)
         await repeat(

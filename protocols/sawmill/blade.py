@@ -9,7 +9,6 @@ from bench import Array, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, U
 from bench.analysis.blades import Ringing, Strip, centring_offset, measured_stiffness, ringing
 from protocols.sawmill import motion
 from protocols.sawmill.setup import CLEAR, TensionSettings, tension_needs
-from protocols.sensing.clock import watch_clock
 
 RING_TIME = 0.8
 
@@ -75,7 +74,6 @@ async def saw_blade(run: Run, settings: BladeSettings) -> None:
     it has beyond that. The buckling moment follows from the dimensions in the plan. It leaves out the stiffening
     by tension, and is not judged.
     """
-    watch_clock(run, "deflection")
     if "offset" not in run.saved:
         run.step("Measure the offset")
         text = "Measure how far the first blade's line of tension lies ahead of the middle of its width."

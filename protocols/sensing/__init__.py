@@ -1,1 +1,1 @@
-"""What any protocol may do about an imperfect sensor: its zero, its wild readings and its clock."""
+"""What any protocol may do about an imperfect sensor: its zero and its wild readings."""

@@ -4,7 +4,6 @@ import numpy as np
 
 from bench import Array, Needs, Plot, Run, Series, Trip, protocol
 from bench.analysis import Spectra
-from protocols.sensing.clock import watch_clock
 from protocols.vibration import identification
 from protocols.vibration.closed_loop import closed_loop, declare
 from protocols.vibration.random_control import RandomControl
@@ -42,7 +41,6 @@ async def random_psd(run: Run, settings: RandomPsdSettings) -> None:
     into complete averages, and lines_in_tolerance is that of the worst. A notched line is judged by the response
     against its limit. The RMS is that of all samples at full level.
     """
-    watch_clock(run, settings.controls[0])
     target, controls = settings.target, len(settings.controls)
     if not math.isclose(run.saved.get("target_rms", target.rms()), target.rms(), rel_tol=1e-6):
         raise Trip(f"{settings.profile} has changed since the run began; put it back, or start a new run")

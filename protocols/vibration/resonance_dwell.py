@@ -7,7 +7,6 @@ from bench import Array, Hertz, Needs, Percent, Plot, Run, Series, Settings, Tri
 from bench.analysis import keep_peaks
 from bench.analysis.modes import Mode, modes, steady
 from bench.analysis.profiles import Profile
-from protocols.sensing.clock import watch_clock
 from protocols.vibration import identification
 from protocols.vibration.closed_loop import Loop, closed_loop, declare
 from protocols.vibration.quantities import Decibels, G
@@ -75,7 +74,6 @@ async def resonance_dwell(run: Run, settings: DwellSettings) -> None:
     the response at the phase that it had there. Drift is counted from start_frequency, where the resonance stood
     once it had rung up at full level. Cycles are those at full level.
     """
-    watch_clock(run, "control")
     dwell = _Dwell(run, settings)
     while not dwell.done:
         async with closed_loop(run, ["control"]) as loop:

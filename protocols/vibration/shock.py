@@ -9,7 +9,6 @@ from bench.analysis import GRAVITY, keep_peaks
 from bench.analysis.glitches import wild_samples
 from bench.analysis.profiles import Profile
 from bench.analysis.shocks import AREAS, Compensated, Shape, compensated, natural_frequencies, pulse, shock_spectrum
-from protocols.sensing.clock import watch_clock
 from protocols.vibration import identification
 from protocols.vibration.closed_loop import Loop, closed_loop, declare, fell_off
 from protocols.vibration.quantities import G
@@ -76,7 +75,6 @@ async def shock(run: Run, settings: ShockSettings) -> None:
     the ideal width. The results peak and velocity_change are means of the magnitudes. The response spectrum is the
     last pulse's: maximax absolute acceleration, by the ramp-invariant filter.
     """
-    watch_clock(run, "control")
     frame, signs = _Frame(settings, run.rate("control")), settings.signs
     fired: list[Array] = []
     run.afterwards(lambda _: _response_spectrum(run, settings, frame, fired[-1]) if fired else None)

@@ -5,7 +5,6 @@ import numpy as np
 from bench import Array, Needs, Plot, Run, Series, protocol
 from bench.analysis.modes import modes
 from bench.analysis.profiles import Profile
-from protocols.sensing.clock import watch_clock
 from protocols.vibration import identification
 from protocols.vibration.closed_loop import closed_loop, declare
 from protocols.vibration.sine_control import Reading, SineControl, drive_curve
@@ -38,7 +37,6 @@ async def sine_sweep(run: Run, settings: SineSweepSettings) -> None:
     the results name the highest peak of the first sweep. amplitude_error is the control's largest departure
     from its level.
     """
-    watch_clock(run, "control")
     sweep = _Sweep(run, settings)
     band = np.geomspace(settings.low, settings.high, 50)
     typical = float(np.exp(np.log(settings.demand.at(band)).mean()))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bench import Block
-from protocols.sensing.clock import clock_error
+from bench.safety.timing import clock_error
 from protocols.sensing.wild import Tamed, wild_on_flanks
 from tests.simulating import hilbench, simulate
 

@@ -10,11 +10,13 @@ from textual.widgets import RichLog, Static
 from bench import words
 from bench.benchfile import Channel
 from bench.engine.live import Live
+from bench.safety.standing import State
 from bench.units import pretty, show
 from bench.wiring import Bench
 from tui.text import bar, fitted, plain
 
 ALARM = "bold reverse"
+STYLES = {State.STOPPING: "bold", State.SENT: "bold", State.UNCONFIRMED: ALARM}
 LOUD = ("trip", "error", "unconfirmed", "gap", "fault")
 
 
@@ -62,10 +64,20 @@ def readouts(bench: Bench, live: Live, channels: Iterable[str], width: int) -> l
                 _row(name, _reading(readout, channel.unit, block.rate), _margin(readout, channel, width), width)
             )
     for name, actuator in bench.actuators.items():
-        value = live.setpoints.get(name, actuator.safe)
-        state = plain("safe", "dim") if value == actuator.safe else plain("▶ driven", "bold")
-        lines.append(_row(f"→ {name}", show(value, actuator.unit, 4), state, width))
+        standing = live.standings.get(name)
+        value, state = (standing.asked, standing.state) if standing else (actuator.safe, State.UNKNOWN)
+        label = plain("▶ driven", "bold") if state is State.DRIVEN else plain(state, STYLES.get(state, "dim"))
+        lines.append(_row(f"→ {name}", show(value, actuator.unit, 4), label, width))
     return lines
+
+
+def rest(live: Live) -> str:
+    """What is known of a rig that has been told to stop."""
+    if unsure := [name for name, each in live.standings.items() if each.state not in (State.SAFE, State.SENT)]:
+        return f"STOP NOT CONFIRMED for {', '.join(unsure)}"
+    if sent := [name for name, each in live.standings.items() if each.state is State.SENT]:
+        return f"The stop of {', '.join(sent)} was only sent"
+    return "The rig is safe"
 
 
 def health(bench: Bench, live: Live) -> list[Text]:

@@ -172,10 +172,11 @@ class RunPane(BenchView, can_focus=True):
         assert self.controller
         live = self.controller.live
         if live.phase != "running" or not live.step:
-            state = {"paused": "PAUSED. The rig is safe; p continues.", "stopping": "Stopping…"}.get(
-                live.phase, "Connecting…"
-            )
-            return plain("The rig is at rest. Writing the report…" if self.controller.result else state, "bold")
+            if self.controller.result:
+                return plain(f"{panels.rest(live)}. Writing the report…", "bold")
+            if live.phase == "paused":
+                return plain(f"PAUSED. {panels.rest(live)}; p continues.", "bold")
+            return plain("Stopping…" if live.phase == "stopping" else "Connecting…", "bold")
         fraction, left = live.progress()
         place = f"{live.steps.index(live.step.name) + 1}/{len(live.steps)} " if live.step.name in live.steps else ""
         progress = "" if fraction is None else f"  {text.bar(fraction, self.size.width // 5)} {fraction:.0%}"

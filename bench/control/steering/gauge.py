@@ -7,9 +7,6 @@ import numpy as np
 from bench.analysis.glitches import WILD, noise_of, wild_samples
 from bench.blocks import Array
 
-LIVELY = 0.6
-"""A sensor at rest whose readings differ from one to the next more often than this is never still."""
-
 
 class Gauge:
     def __init__(self, channel: str, times: Array, at_rest: Array) -> None:
@@ -19,9 +16,6 @@ class Gauge:
         self.first = self.value
         self.noise = max(noise_of(at_rest), _wander(times, at_rest))
         """The standard deviation of a sample."""
-        self.repeats = 0
-        """Samples in a row with the very same value, from a sensor that had never been still."""
-        self._lively = np.count_nonzero(np.diff(at_rest)) > LIVELY * len(at_rest)
         self._last = deque(zip(at_rest[-3:].tolist(), times[-3:].tolist(), strict=True), maxlen=3)
         self._rate = 0.0
         self._recent: deque[float] = deque(maxlen=32)
@@ -29,8 +23,6 @@ class Gauge:
     def take(self, times: Array, samples: Array) -> None:
         """The median of three samples or more cannot be wild. With fewer, the newest serves unless it is a surprise."""
         values = samples.tolist()
-        still = self._lively and min(values) == max(values) == self._last[-1][0]
-        self.repeats = self.repeats + len(values) if still else 0
         self._last.extend(zip(values[-3:], times[-3:].tolist(), strict=True))
         if len(values) >= 3:
             ordered, middle = sorted(values), len(values) // 2

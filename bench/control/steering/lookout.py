@@ -7,7 +7,6 @@ from bench.errors import Trip
 
 PLAY = 0.3
 """The most backlash, in mm, that is put up with."""
-FROZEN_SAMPLES = 20
 
 
 class Lookout:
@@ -26,12 +25,6 @@ class Lookout:
 
     def check(self) -> None:
         mechanics, motor = self._mechanics, self._mechanics.motor
-        force = mechanics.force
-        if motor.speed and force.repeats >= FROZEN_SAMPLES:
-            raise Trip(
-                f"{force.channel} stands still at {self._shown(force.value):.4g} N, without even its noise, while "
-                f"{motor.name} moves: check the load cell and its cable"
-            )
         if "position" in mechanics.gauges and motor.speed:
             self._expect_travel()
 

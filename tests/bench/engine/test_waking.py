@@ -13,8 +13,8 @@ import tomlkit
 
 import bench
 from bench import InstrumentError, Link, now
-from bench.safety import guardian
-from bench.safety.stop import make_safe
+from bench.safety import takeover
+from bench.safety.stop import PERSISTENCE, Stop
 from bench.simulation.virtual import MemoryLink, Simulation
 from bench.station import LOCK_WAIT, Station
 from bench.wiring import Bench
@@ -78,6 +78,10 @@ def wired(monkeypatch):
     return wire
 
 
+def journal_to(events):
+    return lambda kind, text, **details: events.append({"kind": kind, "text": text, **details})
+
+
 async def timed(work):
     return await work, now()
 
@@ -86,12 +90,12 @@ async def timed(work):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_guardians_stop_is_heard(wired, kind, boot):
     described, links = wired(frame=(kind, boot))
-    unconfirmed, took = virtually(timed(guardian._take_over(described, events := [])))
+    unconfirmed, took = virtually(timed(takeover.take_over(described, journal_to(events := []))))
     assert unconfirmed == {}
     assert boot <= links["frame"].stopped_at <= (boot + 1.2 if boot else 0)
     assert took < LOCK_WAIT
     expected = "sent the stop, which frame_motor cannot confirm" if "mute" in kind else "made the rig safe"
-    assert expected in guardian._outcome(described, unconfirmed, events)
+    assert expected in takeover.outcome(described, unconfirmed, events)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -101,7 +105,7 @@ def test_a_link_that_is_reopened_for_the_stop_is_waited_for_and_holds_up_no_othe
     async def work():
         (await (station := Station(described)).reach("first")).link.lost("unplugged")
         await asyncio.sleep(10)
-        return await make_safe(described, station.reach, {}, lambda *_, **__: None)
+        return await Stop(described, station.reach, journal_to([])).finish(0.0)
 
     assert virtually(work()) == {}
     assert links["first"].stopped_at >= 13
@@ -110,9 +114,9 @@ def test_a_link_that_is_reopened_for_the_stop_is_waited_for_and_holds_up_no_othe
 
 def test_a_board_that_never_wakes_is_given_up(wired):
     described, _ = wired(frame=("acknowledged", 1000))
-    unconfirmed, took = virtually(timed(guardian._take_over(described, [])))
+    unconfirmed, took = virtually(timed(takeover.take_over(described, journal_to([]))))
     assert "was not acknowledged" in unconfirmed["frame_motor"]
-    assert took < 8
+    assert PERSISTENCE <= took < PERSISTENCE + 8
     with pytest.raises(InstrumentError, match="no answer"):
         virtually(Station(wired(frame=("scpi", 1000))[0]).identify("frame"))
 

@@ -1,0 +1,139 @@
+"""Telling a frozen sensor from one that has nothing new to say, by what it did before it stood still."""
+
+import math
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.blocks import Array
+
+KEPT = 128
+"""The samples before a standstill that are looked at."""
+FEWEST = 16
+"""Equal samples in a row that are never a fault."""
+CHANCE = 1e-12
+"""How unlikely a standstill must be, for the noise that was seen."""
+FINE = 5000
+"""A reading of this many steps cannot stay the same while a specimen is being deformed."""
+
+
+@dataclass(frozen=True)
+class Habit:
+    """What a stretch of samples shows of its sensor."""
+
+    changes: Array
+    """The differences that are not zero."""
+    repeats: int
+    longest_hold: int
+
+    @classmethod
+    def of(cls, samples: Collection[float]) -> "Habit":
+        steps = np.diff(np.array(samples))
+        at = np.flatnonzero(np.nan_to_num(steps))
+        holds = np.diff(np.concatenate([[-1], at, [len(steps)]]))
+        return cls(steps[at], len(steps) - len(at), int(holds.max()))
+
+    @property
+    def step(self) -> float:
+        return float(np.abs(self.changes).min())
+
+    def is_noisy(self, steps: float = 1.5) -> bool:
+        """It turns back often, and by more than the flicker of a last digit. A switch or a counter never does."""
+        if len(self.changes) < 8:
+            return False
+        turns = self.changes[1:][self.changes[1:] * self.changes[:-1] < 0]
+        return len(turns) >= len(self.changes) / 3 and np.count_nonzero(np.abs(turns) >= steps * self.step) >= 2
+
+    def too_many(self) -> int:
+        """Equal samples in a row that such a sensor does not give."""
+        repeating = (self.repeats + 2) / (self.repeats + len(self.changes) + 3)
+        return max(FEWEST, 6 * self.longest_hold, math.ceil(math.log(CHANCE) / math.log(repeating)))
+
+
+class Stillness:
+    def __init__(self) -> None:
+        self.value = math.nan
+        self.repeats = 0
+        """Samples in a row that were the same as the one before."""
+        self.since = 0.0
+        self.has_changed = False
+        self._first: list[float] = []
+        self._resting = True
+        self._recent: deque[float] = deque(maxlen=KEPT)
+        self._since_easing = 0
+        self._longest_hold = 0
+        self._limits: tuple[float, float, float] | None = None
+
+    def see(self, samples: Array, time: float) -> None:
+        """`time` is that of the last of them."""
+        fresh: list[float] = samples[-KEPT:].tolist()
+        last = fresh[-1]
+        if last == self.value == fresh[0] and (samples == last).all():
+            self.repeats += len(samples)
+            return
+        repeats = 0
+        while len(fresh) > 1 and fresh[-2] == last:
+            repeats += 1
+            fresh.pop()
+        if self.repeats:
+            fresh[:0] = [self.value] * min(self.repeats, KEPT)
+            self._longest_hold = max(self._longest_hold, self.repeats + 1)
+        self._recent += fresh
+        self._since_easing += len(fresh)
+        self.has_changed = self.has_changed or len(self._recent) > 1
+        if self._resting and len(self._first) < KEPT:
+            self._first += fresh
+        self.value, self.repeats, self.since, self._limits = last, repeats, time, None
+
+    def end_rest(self) -> None:
+        """The rig is driven for the first time. Noise from here on may be the machine's, and end with it."""
+        self._resting = False
+
+    def ease(self) -> None:
+        """The drive has been changed, so that the reading may rightly come to rest."""
+        self._since_easing, self._limits = 0, None
+
+    def lost_its_noise(self) -> bool:
+        """It was noisy on a rig at rest, and has never stood as long as this."""
+        return self.repeats >= FEWEST and self.repeats >= self._limit(0)
+
+    def stopped_dead(self) -> bool:
+        """It was plainly noisy up to its last change, under the same drive."""
+        return self.repeats >= FEWEST and self.repeats >= self._limit(1)
+
+    def stopped_rising(self, pressing: int) -> bool:
+        """For a force while the axis goes on: it grew steadily. `pressing` is the sign of compression, if known."""
+        if self.repeats < FEWEST or self.repeats < self._limit(2):
+            return False
+        step = Habit.of(self._under_this_drive()).step
+        return step * FINE <= abs(self.value) or pressing * self.value > 0  # in tension a specimen may just yield
+
+    def _limit(self, which: int) -> float:
+        if self._limits is None:
+            self._limits = self._own_limit(), self._noisy_limit(), self._rising_limit()
+        return self._limits[which]
+
+    def _own_limit(self) -> float:
+        if not self._first or not (habit := Habit.of(self._first)).is_noisy():
+            return math.inf
+        if self._longest_hold >= habit.too_many():
+            return math.inf
+        return max(habit.too_many(), Habit.of(self._recent).too_many(), 3 * self._longest_hold)
+
+    def _noisy_limit(self) -> float:
+        samples = self._under_this_drive()
+        if len(samples) < FEWEST or not (end := Habit.of(samples[-FEWEST:])).is_noisy(2.5) or end.repeats > FEWEST / 4:
+            return math.inf
+        habit = Habit.of(samples)
+        return habit.too_many() if np.median(np.abs(end.changes)) >= 1.5 * habit.step else math.inf
+
+    def _rising_limit(self) -> float:
+        samples = self._under_this_drive()
+        if len(samples) < 9 or len((habit := Habit.of(samples[-32:])).changes) < 8:
+            return math.inf
+        return habit.too_many() if (habit.changes[-8:] * self.value > 0).all() else math.inf
+
+    def _under_this_drive(self) -> list[float]:
+        return list(self._recent)[-self._since_easing :] if self._since_easing else []
