@@ -37,8 +37,9 @@ class Findings:
         if text not in self.remarks:
             self.remarks.append(text)
 
-    def to_json(self) -> dict[str, Any]:
-        tables = {name: table | {"rows": list(table["rows"])} for name, table in dict(self.tables).items()}
+    def to_json(self, rows: slice = slice(None)) -> dict[str, Any]:
+        """`rows` chooses a part of each table, for those who ask often."""
+        tables = {name: table | {"rows": table["rows"][rows]} for name, table in dict(self.tables).items()}
         return {"results": dict(self.results), "tables": tables, "remarks": list(self.remarks)}
 
 

@@ -11,7 +11,7 @@ from bench.campaign.design import Point
 from bench.campaign.evaluation import evaluate, number_and_unit
 from bench.engine.archive import new_folder
 from bench.engine.controller import Controller
-from bench.engine.job import Job, continuation
+from bench.engine.job import Job, bench_to_resume_on, continuation
 from bench.engine.request import parse_speed
 from bench.errors import BenchError, InputError, choose_from
 from bench.plan import Plan
@@ -20,7 +20,6 @@ from bench.simulation.virtual import Simulation
 from bench.store import folder as store
 from bench.store.durable import json_bytes, replace_file
 from bench.surfaces import METHOD
-from bench.wiring import Bench
 
 FILE = "campaign.json"
 
@@ -75,7 +74,7 @@ class Campaign:
                 raise store.NewerFormat(f"{where}: has format version {stored['format']}; upgrade hilbench to open it")
             plan = Plan(stored["plan"], where)
             seed, simulated, points = stored["seed"], stored["simulation"], stored["points"]
-            bench = Bench.load(bench_file) if bench_file and not simulated else Bench(stored["bench"], where)
+            bench = bench_to_resume_on(stored["bench"], where, None if simulated else bench_file)
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{where}: is damaged; restore it from a copy") from None
         if simulated:

@@ -19,10 +19,14 @@ from bench.plots import Plot
 from bench.store import folder as store
 from bench.store import segments
 from bench.store.bursts import BurstFilter
-from bench.store.durable import json_bytes, replace_file
+from bench.store.manifest import ManifestWriter
 from bench.store.recorder import Recorder
 from bench.store.sealing import mend, seal
+from bench.store.stall import unless_stalled
 from bench.verdict import judge
+
+SEALING_PATIENCE = 60.0
+"""Seconds. Sealing also reads the whole journal and writes every table."""
 
 
 class Archive:
@@ -41,9 +45,11 @@ class Archive:
         self._lock = store.hold(self.folder)
         try:
             start = self._reopen(now) if job.earlier else self._create(now)
-            replace_file(self.folder / store.MANIFEST, json_bytes(self._document(), indent=1))
+            self._writer = ManifestWriter(self.folder, self.manifest, self._live.findings)
             started = datetime.datetime.fromisoformat(self.manifest["started"])
-            self.recorder = Recorder(self.folder, job.bench.channels, started, self._failed, may_wait=job.virtual)
+            self.recorder = Recorder(
+                self.folder, self._writer, job.bench.channels, started, self._failed, may_wait=job.virtual
+            )
         except BaseException:
             store.release(self._lock)
             raise
@@ -67,8 +73,7 @@ class Archive:
             self._bursts.keep(until)
 
     def save_findings(self) -> None:
-        document = self._document()
-        self.recorder.replace(store.MANIFEST, lambda: document)
+        self._writer.changed = True
 
     def checkpoint(self, state: dict[str, Any]) -> None:
         self.saved.update(json.loads(json.dumps(state, allow_nan=False)))
@@ -83,7 +88,7 @@ class Archive:
         self.begin(-math.inf)
         self.keep_samples(math.inf)
         self.recorder.close_samples()
-        for evaluate in self.evaluations:
+        for evaluate in () if self.recorder.abandoned else self.evaluations:
             try:
                 evaluate(store.StoredRun(self.folder))
             except Exception as error:
@@ -96,19 +101,27 @@ class Archive:
         self._save_plots()
         self.recorder.close()
         self._live.recorder = None
-        self.manifest |= {"status": session.status, "verdict": verdict, "reason": session.reason or None}
-        self.manifest |= {"checks": checks, "unconfirmed": list(session.unconfirmed)}
         ended = datetime.datetime.now().astimezone()
+        # A new dict, as a write that has stalled may yet store the old one.
+        self.manifest = self.manifest | {"status": session.status, "verdict": verdict, "reason": session.reason or None}
+        self.manifest |= {"checks": checks, "unconfirmed": list(session.unconfirmed)}
         self.manifest |= {"ended": ended.isoformat(), "duration": round(self._live.time, 4)}
         try:
-            seal(self.folder, self._document())
+            self._seal()
         except OSError as error:
             reason = f"{session.reason}; " * bool(session.reason) + f"the run's end could not be stored ({error})"
             self.manifest |= {"status": "error", "verdict": "none", "reason": reason}
         finally:
-            store.release(self._lock)
+            with contextlib.suppress(OSError):
+                unless_stalled(lambda: store.release(self._lock))
         document = self._document()
         return {key: document[key] for key in store.RESULT_KEYS}
+
+    def _seal(self) -> None:
+        if self.recorder.abandoned:
+            raise OSError("the disk does not answer")
+        document = self._document()
+        unless_stalled(lambda: seal(self.folder, document), SEALING_PATIENCE)
 
     def _create(self, now: datetime.datetime) -> float:
         job = self._job
@@ -155,13 +168,17 @@ class Archive:
         findings.results, findings.remarks = manifest["results"], manifest["remarks"]
         findings.plots = {plot.title: plot for plot in earlier.plots()}
         for name, count in checkpoint["rows"].items():
-            findings.tables[name] = manifest["tables"][name] | {"rows": manifest["tables"][name]["rows"][:count]}
+            table = manifest["tables"].get(name, {"rows": []})
+            if len(table["rows"]) < count:
+                raise InputError(f"{self.folder}: has lost rows of {name}; restore it from a copy, or start a new run")
+            findings.tables[name] = table | {"rows": table["rows"][:count]}
         if job.simulation and "plant" in checkpoint:
             job.simulation.rig.restore(checkpoint["plant"])
         by_the_wall = (now - datetime.datetime.fromisoformat(manifest["started"])).total_seconds()
         start = last + 1.0 if job.virtual else max(by_the_wall, last + 0.001)
         this_break = {"status": manifest["status"], "reason": manifest["reason"], "resumed": now.isoformat()}
-        manifest["breaks"].append(this_break | {"checkpoint": checkpoint["time"], "from": last, "to": start})
+        saved_at = checkpoint.get("end", checkpoint["time"])  # one that stands for several is journalled later
+        manifest["breaks"].append(this_break | {"checkpoint": saved_at, "from": last, "to": start})
         manifest["expired_calibrations"] |= job.expired
         manifest |= _RUNNING | {"run": str(self.folder)}
         return start

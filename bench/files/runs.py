@@ -1,5 +1,6 @@
 """A run folder as a recording."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from bench.files.recording import Column, Recording
 from bench.files.timebase import settle
 from bench.store.folder import StoredRun
 from bench.store.segments import MAX_TIMING_ERROR
+from bench.store.verify import damage_warning
+
+DAMAGE = "damage"
+"""The fact that a damaged run has, in its recording and in what is exported from it."""
 
 
 def read_run(run: StoredRun, rate: float | None = None, only: str | None = None) -> Recording:
@@ -20,7 +25,7 @@ def read_run(run: StoredRun, rate: float | None = None, only: str | None = None)
     columns = [_column(name, unit, pieces.pop(name)) for name, unit in run.channel_units().items()]
     recording = Recording(str(run.path), columns, run_facts(run), simulated=run.manifest["simulated"])
     settle(recording, rate)
-    recording.warnings = _warnings(run)
+    recording.warnings = _warnings(run, recording.metadata)
     return recording
 
 
@@ -35,7 +40,8 @@ def summarise_run(run: StoredRun) -> tuple[dict[str, Any], list[str]]:
         {"name": name, "unit": unit, "rate": rates.get(name)} | totals[name].to_json()
         for name, unit in run.channel_units().items()
     ]
-    return {"channels": channels, "metadata": run_facts(run)}, _warnings(run)
+    facts = run_facts(run)
+    return {"channels": channels, "metadata": facts}, _warnings(run, facts)
 
 
 def _column(name: str, unit: str, blocks: list[Block]) -> Column:
@@ -54,16 +60,18 @@ def _column(name: str, unit: str, blocks: list[Block]) -> Column:
 
 def run_facts(run: StoredRun) -> dict[str, str]:
     manifest = run.manifest
-    facts = {key: manifest[key] for key in ("protocol", "status", "verdict", "started")}
+    facts = {DAMAGE: warning} if (warning := damage_warning(run)) else {}
+    facts |= {key: manifest[key] for key in ("protocol", "status", "verdict", "started")}
     facts |= {"bench": manifest["bench"]["name"], "simulated": "yes" if manifest["simulated"] else "no"}
     return facts | {f"specimen {key}": str(value) for key, value in manifest["plan"].get("specimen", {}).items()}
 
 
-def _warnings(run: StoredRun) -> list[str]:
-    kinds = [event["kind"] for event in run.events() if event["kind"] in ("gap", "left-out", "resume")]
+def _warnings(run: StoredRun, facts: dict[str, str]) -> list[str]:
+    counts = Counter(event["kind"] for event in run.events())
     words = {
         "gap": "gap(s) of lost samples",
         "left-out": "span(s) whose raw samples were not kept",
         "resume": "break(s)",
     }
-    return [f"the run has {kinds.count(kind)} {text}" for kind, text in words.items() if kind in kinds]
+    warnings = [f"the run has {counts[kind]} {text}" for kind, text in words.items() if counts[kind]]
+    return [facts[DAMAGE], *warnings] if DAMAGE in facts else warnings

@@ -10,6 +10,7 @@ from bench.report.page import render
 from bench.store.folder import REPORT, StoredRun
 from bench.store.overview import channel_plots
 from bench.store.sealing import store_report
+from bench.store.stall import unless_stalled
 from bench.store.verify import verify
 
 MAX_EVENTS = 1000
@@ -24,14 +25,14 @@ def write_report(run: StoredRun) -> Path:
         run=manifest,
         title=" · ".join(filter(None, [manifest["protocol"], words.specimen(manifest)])),
         folder=run.path.resolve().name,
-        damaged=verify(run.path).damaged,
+        damaged={name: what for name, what in verify(run.path).damaged.items() if name != REPORT},  # made anew here
         **{key: manifest[key] for key in ("simulated", "method", "results", "tables", "remarks")},
         plots=run.plots(),
         channel_plots=channel_plots(run)[:MAX_CHANNEL_PLOTS],
         events=events,
         counts=counts,
     )
-    store_report(run.path, page)
+    unless_stalled(lambda: store_report(run.path, page))
     return run.path / REPORT
 
 

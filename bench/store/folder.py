@@ -13,14 +13,15 @@ from bench.analysis.statistics import Statistics
 from bench.blocks import Block
 from bench.errors import InputError
 from bench.plots import Plot
-from bench.store import segments
+from bench.store import journal, segments
+from bench.store.journal import JOURNAL as JOURNAL
+from bench.store.manifest import MANIFEST as MANIFEST
+from bench.store.manifest import gather_rows
 
 if TYPE_CHECKING:
     from bench.files.recording import Column
 
 FORMAT = 1
-MANIFEST = "run.json"
-JOURNAL = "events.jsonl"
 PLOTS = "plots.json"
 REPORT = "report.html"
 LOCK = ".lock"
@@ -38,13 +39,17 @@ class StoredRun:
 
     def __init__(self, path: Path) -> None:
         self.path = path = path.parent if path.name in (MANIFEST, REPORT) and path.is_file() else path
-        self.manifest = _read_manifest(path)
-        self.sealed = self.manifest["status"] != "running"
+        self._read()
         if not self.sealed and not _has_controller(path):
-            self.manifest = _read_manifest(path)  # it may have finished this very moment
-            self.sealed = self.manifest["status"] != "running"
+            self._read()  # it may have finished this very moment
             if not self.sealed:
                 self.manifest |= {"status": "interrupted", "reason": "the controller ended without finishing"}
+
+    def _read(self) -> None:
+        self.manifest = _read_manifest(self.path)
+        self.sealed: bool = self.manifest["status"] != "running"
+        self.rows_damage = None if self.sealed else gather_rows(self.path, self.manifest["tables"])
+        """What is wrong with the file that continues the long tables of a run that is not sealed."""
 
     @property
     def status(self) -> str:
@@ -71,16 +76,7 @@ class StoredRun:
 
     def events(self) -> Iterator[dict[str, Any]]:
         """The journal. A torn last line is left out; a damaged one is reported in its place."""
-        with contextlib.suppress(FileNotFoundError), (self.path / JOURNAL).open("rb") as file:
-            time = 0.0
-            for number, line in enumerate(file, 1):
-                try:
-                    event = json.loads(line)
-                    time, _, _ = float(event["time"]), event["kind"], event["text"]
-                except (ValueError, KeyError, TypeError):
-                    event = {"time": time, "kind": "damage", "text": f"journal line {number} is unreadable"}
-                if line.endswith(b"\n"):
-                    yield event
+        return journal.read(self.path)
 
     def plots(self) -> list[Plot]:
         try:

@@ -3,14 +3,12 @@
 import hashlib
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bench.store import checksums, segments
+from bench.store import checksums, journal, segments
 from bench.store.durable import json_bytes, replace_file
 from bench.store.folder import JOURNAL, MANIFEST, PLOTS, REPORT
-
-if TYPE_CHECKING:
-    pass
+from bench.store.manifest import ROWS
 
 
 def mend(folder: Path) -> None:
@@ -24,10 +22,7 @@ def mend(folder: Path) -> None:
             digests[name] = checksums.of_file(path)
         else:
             path.unlink()
-    if (journal := folder / JOURNAL).exists():
-        with journal.open("rb") as file:
-            whole = sum(len(line) for line in file if line.endswith(b"\n"))
-        os.truncate(journal, whole)
+    journal.mend(folder)
     checksums.write(folder, digests)
 
 
@@ -39,6 +34,7 @@ def seal(folder: Path, manifest: dict[str, Any]) -> None:
     digests |= {name: checksums.of_file(folder / name) for name in (JOURNAL, PLOTS) if (folder / name).exists()}
     checksums.write(folder, digests | {MANIFEST: hashlib.sha256(content).hexdigest()})
     replace_file(folder / MANIFEST, content)
+    (folder / ROWS).unlink(missing_ok=True)
 
 
 def store_report(folder: Path, content: bytes) -> None:

@@ -1,11 +1,15 @@
 """Does a run folder still hold what was written?"""
 
+from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from bench.errors import InputError
 from bench.store import checksums, segments
-from bench.store.folder import JOURNAL, MANIFEST, NewerFormat, StoredRun
+from bench.store.folder import JOURNAL, MANIFEST, REPORT, NewerFormat, StoredRun
+from bench.store.manifest import ROWS
+
+MAX_NAMED = 5
 
 
 @dataclass
@@ -17,16 +21,19 @@ class Verification:
 
 
 def verify(folder: Path) -> Verification:
-    digests, malformed = checksums.read(folder)
     found = Verification()
+    left_open = (folder / ROWS).exists()  # looked at in this order, a run that ends meanwhile is not suspected
     try:
-        sealed = StoredRun(folder).sealed
+        run = StoredRun(folder)
     except NewerFormat:
         raise
     except InputError:
-        if MANIFEST not in digests:
+        if MANIFEST not in checksums.read(folder)[0]:
             raise
-        sealed = True
+        run = None
+    digests, malformed = checksums.read(folder)
+    edited = bool(run and not run.sealed and not left_open and _had_ended(run, MANIFEST in digests))
+    sealed = run is None or run.sealed or edited
     if not sealed:  # only sample files are final before the end
         digests = {name: digest for name, digest in digests.items() if name.startswith("samples/")}
     elif malformed:
@@ -43,4 +50,35 @@ def verify(folder: Path) -> Verification:
             found.damaged[name] = "has no checksum"
         elif name not in digests:
             found.unchecked.append(name)
+    if edited:
+        found.damaged[MANIFEST] = "says that the run is going, but it had ended"
+    if run and run.rows_damage:
+        found.damaged[ROWS] = run.rows_damage
     return found
+
+
+def damage_warning(run: StoredRun) -> str | None:
+    """What must be said by everything that takes figures from a run."""
+    faults = [f"{name} {what}" for name, what in verify(run.path).damaged.items()]
+    if not faults:
+        return None
+    if len(faults) > MAX_NAMED:
+        faults[MAX_NAMED:] = [f"`hilbench verify` lists {len(faults) - MAX_NAMED} more"]
+    return f"the run is damaged ({'; '.join(faults)}), so its figures may be wrong; restore it from a copy"
+
+
+def _had_ended(run: StoredRun, has_checksum: bool) -> bool:
+    """Of a run whose manifest says `running`.
+
+    No single sign is proof, as earlier releases wrote no rows file: a resumed run keeps the checksums and the
+    report of its earlier end, and a kill may fall between the journal's last line and the sealing.
+    """
+    breaks, has_end_time = run.manifest.get("breaks"), bool(run.manifest.get("ended"))
+    if run.status == "running":  # its controller is alive
+        return False
+    if has_checksum and (has_end_time or not breaks):
+        return True
+    began = breaks[-1]["to"] if breaks else 0.0
+    last = deque(run.events(), maxlen=1)
+    journal_has_ended = any(event["kind"] == "end" and event["time"] >= round(began, 4) for event in last)
+    return journal_has_ended and (has_checksum or has_end_time or (run.path / REPORT).exists())

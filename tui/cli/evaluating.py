@@ -52,6 +52,7 @@ def analyze(
     """Evaluate recordings or runs."""
     from bench import plugins
     from bench.files.reading import Hints, read
+    from bench.files.runs import DAMAGE
     from bench.findings import Findings
     from bench.settings import assignments, overridden, validate
 
@@ -59,12 +60,25 @@ def analyze(
     settings = validate(analysis.settings, overridden({}, assignments(changes or [], "--set")), "--set", bare=True)
     recordings = [read(path, Hints.typed(rate, decimal)) for path in paths]
     findings = Findings(remarks=[f"{each.source}: {warning}." for each in recordings for warning in each.warnings])
+    damage = warn_of_damage({Path(each.source): each.metadata.get(DAMAGE) for each in recordings})
     analysis.evaluate(recordings, settings, findings)
+    for remark in damage:  # an analysis may have taken out the reader's warnings
+        findings.remark(remark)
     simulated = any(recording.simulated for recording in recordings)
     facts = {f"File {number}": path.resolve().name for number, path in enumerate(paths, 1)}
     facts |= {name: str(value) for name, value in settings.model_dump(mode="json", exclude_none=True).items()}
     facts |= {"rate, as given": rate} if rate else {}
     present(method, analysis.__doc__, facts, findings, simulated, out, as_json)
+
+
+def warn_of_damage(warnings: dict[Path, str | None]) -> list[str]:
+    """Say which runs are damaged, and return the same as remarks for the command's result."""
+    from tui.cli.output import say
+
+    remarks = [f"{path}: {warning}." for path, warning in warnings.items() if warning]
+    for remark in remarks:
+        say(f"warning: {remark}", "yellow")
+    return remarks
 
 
 def present(

@@ -1,14 +1,11 @@
 """`export`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from tui.cli import options
-
-if TYPE_CHECKING:
-    pass
 
 
 def export(
@@ -30,8 +27,10 @@ def export(
 
     from bench.errors import InputError
     from bench.files.export import Export
+    from bench.files.runs import DAMAGE
     from bench.store.folder import StoredRun
     from bench.units import parse_quantity
+    from tui.cli.evaluating import warn_of_damage
     from tui.cli.output import console, show, show_json
 
     try:
@@ -44,10 +43,11 @@ def export(
     if semicolons and kind != "csv":
         raise InputError("--decimal-comma applies to csv only; leave it out")
     job = Export(StoredRun(folder), [name for given in channels or [] for name in given.split(",")], *span)
+    warnings = warn_of_damage({folder: job.facts.get(DAMAGE)})
     with Progress(console=(screen := console(stderr=True)), transient=True, disable=not screen.is_terminal) as bar:
         task = bar.add_task("Exporting", total=1.0)
         job.write(out, kind, semicolons=semicolons, progress=lambda done: bar.update(task, completed=done))
     if as_json:
-        show_json({"run": str(folder), "file": str(out), "format": kind, "samples": job.samples})
+        show_json({"run": str(folder), "file": str(out), "format": kind, "samples": job.samples, "warnings": warnings})
     else:
         show(f"Wrote {sum(job.samples.values())} samples of {len(job.samples)} channels to {out}.")

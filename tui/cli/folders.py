@@ -64,13 +64,16 @@ def report(folder: RunFolder, as_json: Json = False) -> None:
     """Write a run's report again."""
     from bench.report.run import write_report
     from bench.store.folder import StoredRun, require_writable
+    from bench.store.verify import damage_warning
+    from tui.cli.evaluating import warn_of_damage
     from tui.cli.output import show, show_json
 
     run = StoredRun(folder)
     require_writable(run.path, "copy the run to a folder of your own")
     path = write_report(run)
+    damage = warn_of_damage({run.path: damage_warning(run)})
     if as_json:
-        show_json(run.result() | {"report": str(path)})
+        show_json(run.result() | {"remarks": [*damage, *run.manifest["remarks"]], "report": str(path)})
     else:
         show(f"Report: {path}")
 
@@ -86,8 +89,12 @@ def compare(
     """Tabulate the results of several runs, and overlay their plots."""
     from bench.campaign import comparison
     from bench.store.folder import StoredRun
-    from tui.cli.evaluating import present
+    from bench.store.verify import damage_warning
+    from tui.cli.evaluating import present, warn_of_damage
 
     stored = [StoredRun(folder) for folder in folders]
     simulated = any(run.manifest["simulated"] for run in stored)
-    present("compare", comparison.METHOD, {}, comparison.compare(stored, by), simulated, out, as_json)
+    damage = warn_of_damage({run.path: damage_warning(run) for run in stored})
+    findings = comparison.compare(stored, by)
+    findings.remarks += damage
+    present("compare", comparison.METHOD, {}, findings, simulated, out, as_json)
