@@ -45,6 +45,7 @@ bench: $(UV)
 endurance: $(UV)
 	$(RUN) python -m benchmarks.endurance_fatigue
 	$(RUN) python -m benchmarks.endurance_real_time
+	$(RUN) python -m benchmarks.week_of_fatigue
 
 # Debian's Python comes without pip in a venv, or with no pip at all, so both ways are tried.
 $(UV):

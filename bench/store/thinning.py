@@ -62,4 +62,6 @@ def _added(total: Event, event: Event) -> Event:
 
 
 def _worded(total: Event) -> Event:
+    if total["count"] == 1:
+        return total
     return total | {"text": f"{total['text']} (the last of {total['count']} since {total['start']:.2f} s)"}

@@ -1,6 +1,5 @@
 import tomllib
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -104,7 +103,10 @@ class AxialFatigueRig(Rig[Parameters]):
             self.frame.specimen = Specimen(strength, float(prompt.details["area"]), steel.ultimate)
 
     def snapshot(self) -> dict[str, Any]:
-        return asdict(self.frame.specimen) if self.frame.specimen else {}
+        if (specimen := self.frame.specimen) is None:
+            return {}
+        # Twice a second, and asdict is slow.
+        return vars(specimen) | {"strength": dict(vars(specimen.strength)), "turns": list(specimen.turns)}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         if snapshot:
