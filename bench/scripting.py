@@ -17,6 +17,7 @@ from bench.errors import InputError, InstrumentError, Trip, choose_from
 from bench.settings import overridden, setpoint
 from bench.simulation.virtual import Simulation
 from bench.store.folder import StoredRun
+from bench.store.verify import warn_of_damage
 from bench.templates import as_toml
 from bench.wiring import Bench
 
@@ -59,8 +60,10 @@ def run(
 
 
 def open_run(folder: AnyPath) -> StoredRun:
-    """A run folder, finished or not. Opening it changes nothing."""
-    return StoredRun(Path(folder))
+    """A run folder, finished or not. Opening it changes nothing. A damaged one gives a warning."""
+    stored = StoredRun(Path(folder))
+    warn_of_damage(stored.path, stored.damage)
+    return stored
 
 
 class ConnectedBench:

@@ -33,6 +33,8 @@ def compare(runs: Sequence[StoredRun], by: str | None = None) -> Findings:
         }
         row: dict[str, Value] = {"number": number, **facts, **{name: results.get(name) for name in unit_of}}
         findings.row("runs", unit_of, **row)
+        if run.damage:
+            findings.remark(f"{run.path}: {run.damage}.")
         for plot in run.plots() or channel_plots(run):
             _overlay(findings, plot, f"{number}: {(facts['specimen'] or facts['run'])[:30]}")
     return findings

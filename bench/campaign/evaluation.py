@@ -10,7 +10,6 @@ from bench.campaign.design import Design
 from bench.files.recording import Column
 from bench.findings import Findings
 from bench.store.folder import StoredRun
-from bench.store.verify import damage_warning
 from bench.surfaces import describe
 
 
@@ -38,8 +37,8 @@ def evaluate(design: Design, runs: Sequence[StoredRun]) -> Findings:
         outcome = run.status if run.verdict == "none" else run.verdict
         findings.row("runs", {}, **{"run": run.path.name, **cells, "outcome": outcome})
         findings.tables["runs"]["units"] |= units | {name: each["unit"] for name, each in results.items()}
-        if warning := damage_warning(run):
-            findings.remark(f"{run.path}: {warning}.")
+        if run.damage:
+            findings.remark(f"{run.path}: {run.damage}.")
     if design.response and runs:
         _fit(design, design.response, names, findings)
     return findings

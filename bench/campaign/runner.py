@@ -11,8 +11,9 @@ from bench.campaign.design import Point
 from bench.campaign.evaluation import evaluate, number_and_unit
 from bench.engine.archive import new_folder
 from bench.engine.controller import Controller
-from bench.engine.job import Job, bench_to_resume_on, continuation
+from bench.engine.job import Job, continuation
 from bench.engine.request import parse_speed
+from bench.engine.rewiring import bench_to_resume_on
 from bench.errors import BenchError, InputError, choose_from
 from bench.plan import Plan
 from bench.settings import written

@@ -13,6 +13,7 @@ from typing import Any
 
 from bench.blocks import Block
 from bench.engine.job import Job
+from bench.engine.rewiring import changed_connections
 from bench.engine.session import Session
 from bench.errors import BenchError, InputError
 from bench.plots import Plot
@@ -24,9 +25,6 @@ from bench.store.recorder import Recorder
 from bench.store.sealing import mend, seal
 from bench.store.stall import unless_stalled
 from bench.verdict import judge
-
-SEALING_PATIENCE = 60.0
-"""Seconds. Sealing also reads the whole journal and writes every table."""
 
 
 class Archive:
@@ -107,7 +105,9 @@ class Archive:
         self.manifest |= {"checks": checks, "unconfirmed": list(session.unconfirmed)}
         self.manifest |= {"ended": ended.isoformat(), "duration": round(self._live.time, 4)}
         try:
-            self._seal()
+            if self.recorder.abandoned:
+                raise OSError("the disk does not answer")
+            seal(self.folder, self._document())
         except OSError as error:
             reason = f"{session.reason}; " * bool(session.reason) + f"the run's end could not be stored ({error})"
             self.manifest |= {"status": "error", "verdict": "none", "reason": reason}
@@ -116,12 +116,6 @@ class Archive:
                 unless_stalled(lambda: store.release(self._lock))
         document = self._document()
         return {key: document[key] for key in store.RESULT_KEYS}
-
-    def _seal(self) -> None:
-        if self.recorder.abandoned:
-            raise OSError("the disk does not answer")
-        document = self._document()
-        unless_stalled(lambda: seal(self.folder, document), SEALING_PATIENCE)
 
     def _create(self, now: datetime.datetime) -> float:
         job = self._job
@@ -188,6 +182,8 @@ class Archive:
         if job.earlier:
             at = self.manifest["breaks"][-1]["checkpoint"]
             journal("resume", f"resumed from the checkpoint at {at:.1f} s" if at else "resumed from the beginning")
+            for change in () if job.simulation else changed_connections(self.manifest["bench"], job.bench):
+                journal("note", change)
         else:
             journal("start", f"{job.plan.name} on {job.bench.name}{' (simulated)' * job.simulated}")
         for name, due in job.expired.items():

@@ -1,14 +1,14 @@
 """Everything that a run is asked to do, checked as far as it can be with no port open."""
 
 import datetime
-import json
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bench.engine.prompts import Attendance
+from bench.engine.rewiring import bench_to_resume_on
 from bench.errors import InputError
 from bench.mqtt import Broker
 from bench.plan import Plan
@@ -78,7 +78,7 @@ class Job:
 
 
 def continuation(earlier: StoredRun, bench_file: Path | None = None) -> tuple[Plan, Bench, Simulation | None]:
-    """The plan, bench and simulation with which a run carries on. A bench file may change only addresses."""
+    """The plan, bench and simulation with which a run carries on. A bench file may change only connections."""
     manifest, where = earlier.manifest, str(earlier.path)
     if manifest["status"] in ("completed", "running"):
         state = "is complete" if manifest["status"] == "completed" else "is still going"
@@ -95,41 +95,3 @@ def continuation(earlier: StoredRun, bench_file: Path | None = None) -> tuple[Pl
         simulation = Simulation(stored["rig"], stored["parameters"], manifest["seed"], leg)
         return plan, simulation.bench, simulation
     return plan, bench_to_resume_on(manifest["bench"], where, bench_file), None
-
-
-def bench_to_resume_on(stored: Mapping[str, Any], where: str, bench_file: Path | None) -> Bench:
-    """The stored bench, or the one in `bench_file` if that differs only in addresses."""
-    earlier = Bench(stored, where)  # which fills in the keys that have been added since it was stored
-    if bench_file is None:
-        return earlier
-    bench = Bench.load(bench_file)
-    was, now = _without_addresses(earlier), _without_addresses(bench)
-    for key, before, after in _differences(was, now, ""):
-        raise InputError(
-            f"{bench.where}: {key} is {_shown(after)}, but was {_shown(before)} in the bench of {where}; "
-            "only addresses may change, so put it back or start a new run"
-        )
-    return bench
-
-
-def _without_addresses(bench: Bench) -> dict[str, Any]:
-    document = bench.resolved()
-    for instrument in document["instruments"].values():
-        del instrument["address"]
-    document["mqtt"].pop("url", None)
-    document.pop("simulation", None)  # the operator's address, and a fault that only a first leg suffers
-    return document | {"the order of actuators": ", ".join(bench.actuators)}  # which is that of the stop
-
-
-def _differences(before: Any, after: Any, key: str) -> Iterator[tuple[str, Any, Any]]:
-    if isinstance(before, list) and isinstance(after, list) and len(before) == len(after):
-        before, after = dict(enumerate(before, 1)), dict(enumerate(after, 1))
-    if isinstance(before, dict) and isinstance(after, dict):
-        for name in before | after:
-            yield from _differences(before.get(name), after.get(name), f"{key}.{name}".removeprefix("."))
-    elif before != after:
-        yield key, before, after
-
-
-def _shown(value: Any) -> str:
-    return "not given" if value is None else json.dumps(value, ensure_ascii=False)[:120]

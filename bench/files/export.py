@@ -38,7 +38,7 @@ class Export:
         for name in set(chosen) - stored.keys():
             raise InputError(f'{run.path}: has no channel "{name}"; {choose_from(name, stored)}')
         self.units = {name: stored[name] for name in chosen or stored}
-        self.facts = run_facts(run)
+        self._facts = run_facts(run)
         self.samples = dict.fromkeys(self.units, 0)
         self._time = "run time" if "time" in self.units else "time"
 
@@ -121,7 +121,7 @@ class Export:
     def _parquet(self, path: Path, tables: Iterable[Any]) -> None:
         units = {self._time: "s"} | self.units
         fields = [pa.field(name, pa.float64(), metadata={"unit": unit}) for name, unit in units.items()]
-        schema = pa.schema(fields, metadata=self.facts | {"PANDAS_ATTRS": json.dumps({"units": units})})
+        schema = pa.schema(fields, metadata=self._facts | {"PANDAS_ATTRS": json.dumps({"units": units})})
         with pyarrow.parquet.ParquetWriter(path, schema) as writer:
             for table in tables:
                 writer.write_table(table.cast(schema))
@@ -145,7 +145,7 @@ class Export:
         for table in tables:
             for row in zip(*(column.to_pylist() for column in table.columns), strict=True):
                 samples.append(row)
-        for fact in self.facts.items():
+        for fact in self._facts.items():
             cells = [WriteOnlyCell(about, re.sub(r"[\x00-\x08\x0b-\x1f]", " ", text)) for text in fact]
             for cell in cells:
                 cell.data_type, cell.quotePrefix = "s", True  # text, even if it starts with =
@@ -156,4 +156,4 @@ class Export:
         for block in (block for blocks in pieces for block in blocks):
             name = block.names[0]
             node = list(self.units).index(name) + 1
-            append_dataset(path, block, node, self.units[name], " ".join(self.facts.values()))
+            append_dataset(path, block, node, self.units[name], " ".join(self._facts.values()))

@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 
 from bench.blocks import Array
 from bench.errors import InputError, choose_from
+from bench.store.verify import warn_of_damage
+
+DAMAGE = "damaged run"
+"""The entry in the metadata of a damaged run, and of what is exported from one."""
 
 
 @dataclass
@@ -75,6 +79,11 @@ class Recording:
             column.source = self.source
 
     @property
+    def damage(self) -> str | None:
+        """A warning if the samples come from a run that was damaged."""
+        return self.metadata.get(DAMAGE)
+
+    @property
     def signals(self) -> list[Column]:
         """The columns of numbers, other than time."""
         return [column for column in self.columns if column.text is None and column is not self.time_column]
@@ -99,10 +108,12 @@ class Recording:
 
 
 def read_recording(path: Path, rate: float | None = None) -> Recording:
-    """A file of any kind that `inspect` opens, or a run. Raises InputError."""
+    """A file of any kind that `inspect` opens, or a run. Raises InputError, and warns of a damaged run."""
     from bench.files.reading import Hints, read  # the readers are slow to load
 
-    return read(path, Hints(rate))
+    recording = read(path, Hints(rate))
+    warn_of_damage(path, recording.damage)
+    return recording
 
 
 def only_recording(recordings: Sequence[Recording]) -> Recording:

@@ -7,14 +7,10 @@ import numpy as np
 
 from bench.analysis.statistics import Statistics
 from bench.blocks import Block
-from bench.files.recording import Column, Recording
+from bench.files.recording import DAMAGE, Column, Recording
 from bench.files.timebase import settle
 from bench.store.folder import StoredRun
 from bench.store.segments import MAX_TIMING_ERROR
-from bench.store.verify import damage_warning
-
-DAMAGE = "damage"
-"""The fact that a damaged run has, in its recording and in what is exported from it."""
 
 
 def read_run(run: StoredRun, rate: float | None = None, only: str | None = None) -> Recording:
@@ -25,7 +21,7 @@ def read_run(run: StoredRun, rate: float | None = None, only: str | None = None)
     columns = [_column(name, unit, pieces.pop(name)) for name, unit in run.channel_units().items()]
     recording = Recording(str(run.path), columns, run_facts(run), simulated=run.manifest["simulated"])
     settle(recording, rate)
-    recording.warnings = _warnings(run, recording.metadata)
+    recording.warnings = _warnings(run)
     return recording
 
 
@@ -40,8 +36,7 @@ def summarise_run(run: StoredRun) -> tuple[dict[str, Any], list[str]]:
         {"name": name, "unit": unit, "rate": rates.get(name)} | totals[name].to_json()
         for name, unit in run.channel_units().items()
     ]
-    facts = run_facts(run)
-    return {"channels": channels, "metadata": facts}, _warnings(run, facts)
+    return {"channels": channels, "metadata": run_facts(run)}, _warnings(run)
 
 
 def _column(name: str, unit: str, blocks: list[Block]) -> Column:
@@ -60,18 +55,19 @@ def _column(name: str, unit: str, blocks: list[Block]) -> Column:
 
 def run_facts(run: StoredRun) -> dict[str, str]:
     manifest = run.manifest
-    facts = {DAMAGE: warning} if (warning := damage_warning(run)) else {}
+    facts = {DAMAGE: run.damage} if run.damage else {}
     facts |= {key: manifest[key] for key in ("protocol", "status", "verdict", "started")}
     facts |= {"bench": manifest["bench"]["name"], "simulated": "yes" if manifest["simulated"] else "no"}
     return facts | {f"specimen {key}": str(value) for key, value in manifest["plan"].get("specimen", {}).items()}
 
 
-def _warnings(run: StoredRun, facts: dict[str, str]) -> list[str]:
+def _warnings(run: StoredRun) -> list[str]:
     counts = Counter(event["kind"] for event in run.events())
     words = {
         "gap": "gap(s) of lost samples",
         "left-out": "span(s) whose raw samples were not kept",
         "resume": "break(s)",
+        "damage": "unreadable line(s) in its journal",
     }
     warnings = [f"the run has {counts[kind]} {text}" for kind, text in words.items() if counts[kind]]
-    return [facts[DAMAGE], *warnings] if DAMAGE in facts else warnings
+    return [run.damage, *warnings] if run.damage else warnings

@@ -1,6 +1,7 @@
 """Opening a run folder, and marking it as being written."""
 
 import contextlib
+import functools
 import json
 import tempfile
 from collections.abc import Iterator
@@ -63,6 +64,13 @@ class StoredRun:
     def results(self) -> dict[str, Any]:
         """The values by name. `manifest` has their units, the tables and everything else."""
         return {name: result["value"] for name, result in self.manifest["results"].items()}
+
+    @functools.cached_property
+    def damage(self) -> str | None:
+        """A warning if `verify` finds fault with the folder, which takes reading all of it."""
+        from bench.store.verify import damage_warning
+
+        return damage_warning(self.path)
 
     def channel(self, name: str) -> "Column":
         """All stored samples of one channel, with their `times`."""

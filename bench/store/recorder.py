@@ -143,7 +143,7 @@ class Recorder:
                 return
 
     def _watch_the_disk(self) -> None:
-        """Flushes come five times a second even with nothing to write, so this holds whatever is being recorded."""
+        """Flushes come five times a second, and a write every second, whatever is being recorded."""
         try:
             while not self._closing.is_set():
                 wait_for_disk(self._flushed)
@@ -159,6 +159,15 @@ class Recorder:
             sync = time.monotonic() - synced_at >= SYNC_EVERY
             synced_at = time.monotonic() if sync else synced_at
             self.flush(sync=sync)
+            if sync and not self.failure:
+                self._probe_the_disk()
+
+    def _probe_the_disk(self) -> None:
+        """Between bursts a run may have nothing to write for minutes, and would not learn that the disk is gone."""
+        with self._reporting_failure(), (self._folder / RESERVE).open("ab", buffering=0) as reserve:
+            reserve.truncate(RESERVE_BYTES)
+            reserve.write(b"\0")
+            os.fsync(reserve.fileno())
 
     def _write_samples(self) -> None:
         blocks = [self._blocks.popleft() for _ in range(len(self._blocks))]

@@ -9,6 +9,10 @@ from bench.store import checksums, journal, segments
 from bench.store.durable import json_bytes, replace_file
 from bench.store.folder import JOURNAL, MANIFEST, PLOTS, REPORT
 from bench.store.manifest import ROWS
+from bench.store.stall import unless_stalled
+
+SEALING_PATIENCE = 60.0
+"""Seconds. Sealing also reads the whole journal and writes every table."""
 
 
 def mend(folder: Path) -> None:
@@ -27,9 +31,14 @@ def mend(folder: Path) -> None:
 
 
 def seal(folder: Path, manifest: dict[str, Any]) -> None:
-    """Store the final manifest. The checksums go first, so that a finished run always has them."""
+    """Store the final manifest. Raises OSError, also if the disk stalls."""
+    content = json_bytes(manifest, indent=1)  # long tables take their time, and that is no stall
+    unless_stalled(lambda: _seal(folder, content), SEALING_PATIENCE)
+
+
+def _seal(folder: Path, content: bytes) -> None:
+    """The checksums go first, so that a finished run always has them."""
     mend(folder)
-    content = json_bytes(manifest, indent=1)
     digests, _ = checksums.read(folder)
     digests |= {name: checksums.of_file(folder / name) for name in (JOURNAL, PLOTS) if (folder / name).exists()}
     checksums.write(folder, digests | {MANIFEST: hashlib.sha256(content).hexdigest()})

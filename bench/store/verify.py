@@ -1,5 +1,6 @@
 """Does a run folder still hold what was written?"""
 
+import warnings
 from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -57,14 +58,20 @@ def verify(folder: Path) -> Verification:
     return found
 
 
-def damage_warning(run: StoredRun) -> str | None:
+def damage_warning(folder: Path) -> str | None:
     """What must be said by everything that takes figures from a run."""
-    faults = [f"{name} {what}" for name, what in verify(run.path).damaged.items()]
+    faults = [f"{name} {what}" for name, what in verify(folder).damaged.items()]
     if not faults:
         return None
     if len(faults) > MAX_NAMED:
         faults[MAX_NAMED:] = [f"`hilbench verify` lists {len(faults) - MAX_NAMED} more"]
     return f"the run is damaged ({'; '.join(faults)}), so its figures may be wrong; restore it from a copy"
+
+
+def warn_of_damage(source: Path | str, damage: str | None) -> None:
+    """For a function of the Python API. The warning points at the script that called it."""
+    if damage:
+        warnings.warn(f"{source}: {damage}", stacklevel=3)
 
 
 def _had_ended(run: StoredRun, has_checksum: bool) -> bool:

@@ -133,9 +133,7 @@ class Publisher:
         return {"time": self._live.time, "channels": readouts}
 
     def _results(self) -> dict[str, Any]:
-        findings = self._live.findings.to_json()
-        tables = {name: table | {"rows": table["rows"][-200:]} for name, table in findings["tables"].items()}
-        return {"run": self._run_name(), **findings, "tables": tables}
+        return {"run": self._run_name(), **self._live.findings.to_json(slice(-200, None))}
 
     def _run_name(self) -> str:
         return self._controller.folder.name if self._controller.folder else ""

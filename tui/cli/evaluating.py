@@ -52,7 +52,6 @@ def analyze(
     """Evaluate recordings or runs."""
     from bench import plugins
     from bench.files.reading import Hints, read
-    from bench.files.runs import DAMAGE
     from bench.findings import Findings
     from bench.settings import assignments, overridden, validate
 
@@ -60,9 +59,9 @@ def analyze(
     settings = validate(analysis.settings, overridden({}, assignments(changes or [], "--set")), "--set", bare=True)
     recordings = [read(path, Hints.typed(rate, decimal)) for path in paths]
     findings = Findings(remarks=[f"{each.source}: {warning}." for each in recordings for warning in each.warnings])
-    damage = warn_of_damage({Path(each.source): each.metadata.get(DAMAGE) for each in recordings})
+    damage = say_damage({Path(each.source): each.damage for each in recordings})
     analysis.evaluate(recordings, settings, findings)
-    for remark in damage:  # an analysis may have taken out the reader's warnings
+    for remark in damage:  # an export has it among its metadata, not its warnings
         findings.remark(remark)
     simulated = any(recording.simulated for recording in recordings)
     facts = {f"File {number}": path.resolve().name for number, path in enumerate(paths, 1)}
@@ -71,7 +70,7 @@ def analyze(
     present(method, analysis.__doc__, facts, findings, simulated, out, as_json)
 
 
-def warn_of_damage(warnings: dict[Path, str | None]) -> list[str]:
+def say_damage(warnings: dict[Path, str | None]) -> list[str]:
     """Say which runs are damaged, and return the same as remarks for the command's result."""
     from tui.cli.output import say
 

@@ -27,10 +27,9 @@ def export(
 
     from bench.errors import InputError
     from bench.files.export import Export
-    from bench.files.runs import DAMAGE
     from bench.store.folder import StoredRun
     from bench.units import parse_quantity
-    from tui.cli.evaluating import warn_of_damage
+    from tui.cli.evaluating import say_damage
     from tui.cli.output import console, show, show_json
 
     try:
@@ -42,8 +41,9 @@ def export(
         raise InputError(f"for --from and --to, {error}") from None
     if semicolons and kind != "csv":
         raise InputError("--decimal-comma applies to csv only; leave it out")
-    job = Export(StoredRun(folder), [name for given in channels or [] for name in given.split(",")], *span)
-    warnings = warn_of_damage({folder: job.facts.get(DAMAGE)})
+    run = StoredRun(folder)
+    job = Export(run, [name for given in channels or [] for name in given.split(",")], *span)
+    warnings = say_damage({folder: run.damage})
     with Progress(console=(screen := console(stderr=True)), transient=True, disable=not screen.is_terminal) as bar:
         task = bar.add_task("Exporting", total=1.0)
         job.write(out, kind, semicolons=semicolons, progress=lambda done: bar.update(task, completed=done))

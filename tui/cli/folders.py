@@ -64,14 +64,13 @@ def report(folder: RunFolder, as_json: Json = False) -> None:
     """Write a run's report again."""
     from bench.report.run import write_report
     from bench.store.folder import StoredRun, require_writable
-    from bench.store.verify import damage_warning
-    from tui.cli.evaluating import warn_of_damage
+    from tui.cli.evaluating import say_damage
     from tui.cli.output import show, show_json
 
     run = StoredRun(folder)
     require_writable(run.path, "copy the run to a folder of your own")
     path = write_report(run)
-    damage = warn_of_damage({run.path: damage_warning(run)})
+    damage = say_damage({run.path: run.damage})
     if as_json:
         show_json(run.result() | {"remarks": [*damage, *run.manifest["remarks"]], "report": str(path)})
     else:
@@ -89,12 +88,9 @@ def compare(
     """Tabulate the results of several runs, and overlay their plots."""
     from bench.campaign import comparison
     from bench.store.folder import StoredRun
-    from bench.store.verify import damage_warning
-    from tui.cli.evaluating import present, warn_of_damage
+    from tui.cli.evaluating import present, say_damage
 
     stored = [StoredRun(folder) for folder in folders]
     simulated = any(run.manifest["simulated"] for run in stored)
-    damage = warn_of_damage({run.path: damage_warning(run) for run in stored})
-    findings = comparison.compare(stored, by)
-    findings.remarks += damage
-    present("compare", comparison.METHOD, {}, findings, simulated, out, as_json)
+    say_damage({run.path: run.damage for run in stored})
+    present("compare", comparison.METHOD, {}, comparison.compare(stored, by), simulated, out, as_json)

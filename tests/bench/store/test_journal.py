@@ -16,7 +16,7 @@ from tests.simulating import hilbench, simulate
 @pytest.fixture
 def soon(monkeypatch):
     """Thinning begins after a few events."""
-    monkeypatch.setattr(thinning, "KEPT_WHOLE", {"command": 5, "checkpoint": 3})
+    monkeypatch.setattr(thinning, "KEPT_WHOLE", {"command": 5, "checkpoint": 3, "step": 2})
 
 
 @pytest.fixture
@@ -64,6 +64,15 @@ def test_a_rare_actuator_is_not_thinned_with_a_busy_one(soon, writer):
     assert command(20, 1, "pump") in stored()
 
 
+def test_repeated_steps_are_summed_up_each_by_its_name(soon, writer):
+    names = ["Load", "Hold", "Unload"] * 40 + ["Load", "Inspect"]
+    writer.write([{"time": float(time), "kind": "step", "text": name} for time, name in enumerate(names)])
+    assert [(each.get("step", each["text"]), each.get("count")) for each in stored()] == [
+        *[(name, None) for name in names[:6]],
+        *[("Hold", 38), ("Unload", 38), ("Load", 39), ("Inspect", None)],
+    ]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_kill_loses_nothing_that_was_synced_and_counts_nothing_twice(soon, writer, seed):
     chance, synced = random.Random(seed), 0
@@ -93,6 +102,6 @@ def test_a_thinned_run_resumes_as_one_with_a_whole_journal_does(monkeypatch):
         return said.json["results"], sum(each.get("count", 1) for each in commands), len(commands)
 
     results, count, lines = resumed()
-    monkeypatch.setattr(thinning, "KEPT_WHOLE", {"command": 5, "checkpoint": 3})
+    monkeypatch.setattr(thinning, "KEPT_WHOLE", {"command": 5, "checkpoint": 3, "step": 2})
     assert count == lines > 140
     assert resumed() == (results, count, pytest.approx(15, abs=5))
