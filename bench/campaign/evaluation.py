@@ -37,6 +37,8 @@ def evaluate(design: Design, runs: Sequence[StoredRun]) -> Findings:
         outcome = run.status if run.verdict == "none" else run.verdict
         findings.row("runs", {}, **{"run": run.path.name, **cells, "outcome": outcome})
         findings.tables["runs"]["units"] |= units | {name: each["unit"] for name, each in results.items()}
+        if run.damage:
+            findings.remark(f"{run.path}: {run.damage}.")
     if design.response and runs:
         _fit(design, design.response, names, findings)
     return findings

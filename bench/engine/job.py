@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.engine.prompts import Attendance
+from bench.engine.rewiring import bench_to_resume_on
 from bench.errors import InputError
 from bench.mqtt import Broker
 from bench.plan import Plan
@@ -77,7 +78,7 @@ class Job:
 
 
 def continuation(earlier: StoredRun, bench_file: Path | None = None) -> tuple[Plan, Bench, Simulation | None]:
-    """The plan, bench and simulation with which a run carries on. A bench file may change only addresses."""
+    """The plan, bench and simulation with which a run carries on. A bench file may change only connections."""
     manifest, where = earlier.manifest, str(earlier.path)
     if manifest["status"] in ("completed", "running"):
         state = "is complete" if manifest["status"] == "completed" else "is still going"
@@ -93,8 +94,4 @@ def continuation(earlier: StoredRun, bench_file: Path | None = None) -> tuple[Pl
         leg = len(manifest["breaks"]) + 1
         simulation = Simulation(stored["rig"], stored["parameters"], manifest["seed"], leg)
         return plan, simulation.bench, simulation
-    bench = Bench.load(bench_file) if bench_file else Bench(manifest["bench"], where)
-    for table in ("channels", "actuators", "axes", "interlocks", "emergency_stop", "simulated"):
-        if bench.resolved().get(table) != manifest["bench"].get(table):
-            raise InputError(f"{bench.where}: differs in {table} from the bench of {where}; only addresses may change")
-    return plan, bench, None
+    return plan, bench_to_resume_on(manifest["bench"], where, bench_file), None

@@ -1,12 +1,13 @@
 """A run folder as a recording."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from bench.analysis.statistics import Statistics
 from bench.blocks import Block
-from bench.files.recording import Column, Recording
+from bench.files.recording import DAMAGE, Column, Recording
 from bench.files.timebase import settle
 from bench.store.folder import StoredRun
 from bench.store.segments import MAX_TIMING_ERROR
@@ -54,16 +55,19 @@ def _column(name: str, unit: str, blocks: list[Block]) -> Column:
 
 def run_facts(run: StoredRun) -> dict[str, str]:
     manifest = run.manifest
-    facts = {key: manifest[key] for key in ("protocol", "status", "verdict", "started")}
+    facts = {DAMAGE: run.damage} if run.damage else {}
+    facts |= {key: manifest[key] for key in ("protocol", "status", "verdict", "started")}
     facts |= {"bench": manifest["bench"]["name"], "simulated": "yes" if manifest["simulated"] else "no"}
     return facts | {f"specimen {key}": str(value) for key, value in manifest["plan"].get("specimen", {}).items()}
 
 
 def _warnings(run: StoredRun) -> list[str]:
-    kinds = [event["kind"] for event in run.events() if event["kind"] in ("gap", "left-out", "resume")]
+    counts = Counter(event["kind"] for event in run.events())
     words = {
         "gap": "gap(s) of lost samples",
         "left-out": "span(s) whose raw samples were not kept",
         "resume": "break(s)",
+        "damage": "unreadable line(s) in its journal",
     }
-    return [f"the run has {kinds.count(kind)} {text}" for kind, text in words.items() if kind in kinds]
+    warnings = [f"the run has {counts[kind]} {text}" for kind, text in words.items() if counts[kind]]
+    return [run.damage, *warnings] if run.damage else warnings
