@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,9 @@ from tests.brokers import Mosquitto
 from tests.processes import Served
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
+os.environ.pop("HILBENCH_NOTIFY", None)  # a developer's phone is no part of the tests
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup; a handler, unlike this, is not inherited
+    signal.signal(signal.SIGHUP, lambda *_: None)
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

@@ -13,7 +13,7 @@ from bench.engine.archive import new_folder
 from bench.engine.controller import Controller
 from bench.engine.job import Job, continuation
 from bench.engine.request import parse_speed
-from bench.errors import BenchError, InputError, choose_from
+from bench.errors import Aborted, BenchError, InputError, choose_from
 from bench.plan import Plan
 from bench.settings import written
 from bench.simulation.virtual import Simulation
@@ -103,7 +103,7 @@ class Campaign:
         except BenchError as error:
             if not self.runs():
                 raise
-            status, reason = "error", str(error)
+            status, reason = "aborted" if isinstance(error, Aborted) else "error", str(error)
         finally:
             store.release(lock)
         return self.report(status, reason)

@@ -1,18 +1,24 @@
-"""Conducts one run: its protocol, folder, prompts, faults and report."""
+"""Conducts one run: its protocol, folder, prompts, faults, notices and report."""
 
 import asyncio
+import contextlib
 import math
+import sys
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from bench.clock import VirtualLoop
 from bench.engine.archive import Archive
 from bench.engine.control_thread import ControlThread
+from bench.engine.herald import Herald
 from bench.engine.job import Job
 from bench.engine.prompts import Prompt, Prompter, SimulatedOperator
 from bench.engine.run import Run
 from bench.engine.signals import stop_on_signals
 from bench.errors import Aborted, BenchError
+from bench.safety.notices import Notifier
 from bench.simulation.faults import Fault
 from bench.simulation.operator import served_operator
 from bench.store.folder import StoredRun
@@ -27,15 +33,30 @@ class Controller(ControlThread):
         self.folder: Path | None = None
         self.result: dict[str, Any] | None = None
         self.report_failure: str | None = None
+        self.unjournalled: list[str] = []
+        """Notices that failed when the journal was not open. Screens get them as events all the same."""
+        self._unsent: deque[str] = deque()
+        self._connecting: asyncio.Task[None] | None = None
         self._archive: Archive | None = None
         self._publisher: Publisher | None = None
-        self._prompter = Prompter(job.attendance, self._simulated_operator(), self.live)
+        self._notifier = Notifier() if job.attendance.demonstration else Notifier.from_environment()
+        self._herald = Herald(job, self._notifier, self._notice_failed)
+        self.live.listeners.append(self._herald.hear)
+        self._prompter = Prompter(job.attendance, self._simulated_operator(), self.live, self._herald.waiting)
 
     def run(self) -> dict[str, Any]:
         """Start, wait, and return the result."""
         with stop_on_signals(self.stop):
             self.start()
+            self.wait()
+            for line in self.unjournalled:
+                with contextlib.suppress(OSError):
+                    print(f"hilbench: {line}", file=sys.stderr)
             return self.outcome()
+
+    def stop(self, reason: str = "stopped by the operator") -> None:
+        super().stop(reason)
+        self._call(lambda: self._connecting and self._connecting.cancel())
 
     def outcome(self) -> dict[str, Any]:
         """Wait for the end. Raises if the run could not begin."""
@@ -67,17 +88,28 @@ class Controller(ControlThread):
         """A fault, now. Only in `--sim`."""
         self._call(self._inject, Fault.parse(f"{name}@0", self.bench, self.job.needs))
 
+    async def _work_and_close(self) -> None:
+        with self._told_if_it_fails():
+            await super()._work_and_close()
+
     async def _work(self) -> None:
+        self._notifier.check()
         if isinstance(loop := self.live.loop, VirtualLoop):
             loop.person_is_needed = lambda: self.live.prompt is not None or self.live.phase == "paused"
-        await self.session.connect()
+        if self.session.status == "running":
+            # A task of its own, so that a stop need not wait for a lock or for a silent instrument.
+            self._connecting = asyncio.create_task(self.session.connect())
+            with contextlib.suppress(asyncio.CancelledError):
+                await self._connecting
         if self.session.status != "running":
             return
         self._archive = archive = Archive(self.job, self.session)
-        self.folder = archive.folder
+        self.folder = self._herald.folder = archive.folder
         self._publisher = Publisher(self, self.job.broker) if self.job.broker else None
         self._schedule_faults()
         await self.session.conduct(lambda: self._protocol(archive), archive.folder)
+        if self.session.status != "completed":  # there is no verdict to wait for
+            self._tell_the_end(self.session.status, "none", self.session.reason)
 
     async def _protocol(self, archive: Archive) -> None:
         for name in self.bench.replayed:
@@ -94,18 +126,51 @@ class Controller(ControlThread):
                 await asyncio.sleep(0.01)
 
     def _finish(self) -> None:
-        if self._archive is None:
-            return
-        self.result = self._archive.finish()
+        if self._archive:
+            with self._told_if_it_fails():
+                self._conclude(self._archive)
+        self._see_notices_off()
+
+    def _conclude(self, archive: Archive) -> None:
+        self._journal_unsent()
+        self.result = result = archive.finish()
+        self._tell_the_end(result["status"], result["verdict"], result["reason"])
         try:
             from bench.report.run import write_report  # matplotlib is slow to load, and the rig comes first
 
-            write_report(StoredRun(self._archive.folder))
+            write_report(StoredRun(archive.folder))
         except Exception as error:
-            why = str(error) if isinstance(error, BenchError | OSError) else repr(error)
-            self.report_failure = f"the report could not be written ({why}); try `hilbench report`"
+            self.report_failure = f"the report could not be written ({_explained(error)}); try `hilbench report`"
         if self._publisher:
             self._publisher.close()
+
+    @contextlib.contextmanager
+    def _told_if_it_fails(self) -> Iterator[None]:
+        """For a run that cannot begin, or whose end cannot be stored: no result will tell of it."""
+        try:
+            yield
+        except BaseException as error:
+            self._tell_the_end("error", "none", _explained(error))
+            self._see_notices_off()
+            raise
+
+    def _see_notices_off(self) -> None:
+        self._herald.close()
+        self._journal_unsent()
+
+    def _tell_the_end(self, status: str, verdict: str, reason: str | None) -> None:
+        self._herald.ended(status, verdict, reason, unconfirmed=bool(self.session.unconfirmed))
+
+    def _notice_failed(self, line: str) -> None:
+        """Only the control thread writes the journal. If its loop has ended, it looks here before it leaves."""
+        self._unsent.append(line)
+        self._call(self._journal_unsent)
+
+    def _journal_unsent(self) -> None:
+        while self._unsent:
+            self.live.journal("unsent", line := self._unsent.popleft())
+            if self.live.recorder is None:
+                self.unjournalled.append(line)
 
     def _schedule_faults(self) -> None:
         faults, served = list(self.job.scheduled), self.bench.file.simulation
@@ -128,3 +193,7 @@ class Controller(ControlThread):
             return self.job.simulation.operate
         served = self.bench.file.simulation
         return served_operator(served.operator) if served else None
+
+
+def _explained(error: BaseException) -> str:
+    return str(error) if isinstance(error, BenchError | OSError) else repr(error)

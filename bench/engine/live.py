@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -49,6 +50,8 @@ class Live:
     events: deque[tuple[int, dict[str, Any]]] = field(default_factory=lambda: deque(maxlen=500))
     """The recent events worth showing, numbered from 1."""
     recorder: "Recorder | None" = None
+    listeners: list[Callable[[dict[str, Any]], None]] = field(default_factory=list)
+    """Called with each event as it is journalled, on the control loop, so they must neither wait nor raise."""
 
     @property
     def time(self) -> float:
@@ -91,6 +94,8 @@ class Live:
             self.recorder.event(event)
         if kind not in ROUTINE_EVENTS:
             self.events.append((self.events[-1][0] + 1 if self.events else 1, event))
+        for listener in self.listeners:
+            listener(event)
 
     def events_after(self, number: int) -> list[tuple[int, dict[str, Any]]]:
         return [numbered for numbered in self.events.copy() if numbered[0] > number]

@@ -4,6 +4,7 @@ import math
 
 from bench.engine.control_thread import ControlThread
 from bench.engine.job import Job
+from bench.safety.notices import Notifier
 
 
 class _Preflight(ControlThread):
@@ -13,6 +14,7 @@ class _Preflight(ControlThread):
 
 def preflight(job: Job) -> dict[str, str]:
     """Each instrument's identity. Raises what a run would, before it began."""
+    Notifier.from_environment().check()
     check = _Preflight(job.bench, job.simulation, math.inf)
     check.start()
     check.done.wait()

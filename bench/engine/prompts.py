@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -12,6 +13,8 @@ from bench.needs import YES_OR_NO, Needs
 
 _YES, _NO = {"y", "yes", "true", "1"}, {"n", "no", "false", "0"}
 _DONE = {"", "ok", "done"}
+AT_THE_BENCH = 60.0
+"""Seconds after an answer for which its giver is taken to be there still, and is not called to the next prompt."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +94,12 @@ class Attendance:
 
 
 class Prompter:
-    def __init__(self, attendance: Attendance, simulated: SimulatedOperator | None, live: Live) -> None:
-        self._attendance, self._simulated, self._live = attendance, simulated, live
+    def __init__(
+        self, attendance: Attendance, simulated: SimulatedOperator | None, live: Live, call: Callable[[Prompt], None]
+    ) -> None:
+        """`call` fetches a person to a prompt that waits for one."""
+        self._attendance, self._simulated, self._live, self._call = attendance, simulated, live, call
+        self._present_until = -math.inf
         self._given = list(attendance.answers)
         self._reply: asyncio.Future[float] | None = None
         self.attended = attendance.person or simulated is not None
@@ -129,11 +136,14 @@ class Prompter:
         if attendance.person and not (stand_in and attendance.yes):
             patience = 1.5 if self._reply else 5.0  # a demonstration may have sixty prompts
             self._reply, self._live.prompt = asyncio.get_running_loop().create_future(), prompt
+            calling = self._live.loop.call_later(max(self._present_until - time.monotonic(), 0), self._call, prompt)
             try:
                 await asyncio.wait([self._reply], timeout=patience if stand_in and attendance.demonstration else None)
             finally:
+                calling.cancel()
                 self._live.prompt = None
             if self._reply.done():
+                self._present_until = time.monotonic() + AT_THE_BENCH
                 return self._reply.result(), "operator"
         if prompt.suggestion is None:
             raise Aborted(f'nobody is there to answer "{prompt.text}"; give --answer {prompt.key}=VALUE for each time')

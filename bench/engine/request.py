@@ -9,7 +9,7 @@ from bench.engine.job import Job, continuation
 from bench.engine.prompts import Attendance
 from bench.errors import InputError
 from bench.plan import Plan
-from bench.settings import assignments, overridden
+from bench.settings import as_stored, assignments, overridden
 from bench.simulation.virtual import Simulation
 from bench.store.folder import StoredRun
 from bench.units import parse_number
@@ -59,7 +59,8 @@ def demo_job(protocol: str, speed: str | None, *, watched: bool) -> Job:
 
 def resumed_job(folder: Path, bench_file: Path | None, speed: str | None, faults: Texts, **rest: Any) -> Job:
     earlier = StoredRun(folder)
-    plan, bench, simulation = continuation(earlier, bench_file)
+    with as_stored():
+        plan, bench, simulation = continuation(earlier, bench_file)
     if bench.replayed:
         raise InputError(f"{folder}: a replay cannot be resumed; run it again")
     if simulation:

@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,15 @@ from bench.campaign.runner import Campaign
 from bench.engine.controller import Controller
 from bench.engine.job import Job
 from bench.engine.prompts import Attendance
-from bench.engine.signals import stop_on_signals
+from bench.engine.signals import outlives_its_terminal, stop_on_signals
 from bench.errors import Aborted, InputError
+from bench.safety.notices import Notifier
 from bench.settings import assignments
 from bench.store.folder import REPORT, StoredRun, require_writable
 from tui import text
+from tui.cli import start_up
 from tui.cli.junit import write_junit
-from tui.cli.output import console, exit_status, has_terminal, say, show, show_json
+from tui.cli.output import console, exit_status, has_terminal, if_anybody_reads, say, show, show_json
 from tui.cli.progress import follow
 from tui.priority import give_control_priority
 
@@ -31,7 +34,8 @@ class Presentation:
     """Seconds for which the dashboard stays open after the run, if no key is pressed."""
 
     def __post_init__(self) -> None:
-        self.dashboard = not (self.headless or self.as_json) and has_terminal()
+        # Textual hangs once its terminal has gone, and neither a result nor a campaign's next run would follow.
+        self.dashboard = not (self.headless or self.as_json or outlives_its_terminal()) and has_terminal()
         if self.junit and self.junit.is_dir():
             raise InputError(f"--junit {self.junit}: is a folder; give the path of a file")
         if self.junit:
@@ -57,53 +61,81 @@ def confirm_resume(job: Job) -> None:
 def conduct(job: Job, presentation: Presentation) -> int:
     """Returns the exit status."""
     if job.plan.file.campaign:
+        Notifier.from_environment().check()  # each run does, but the campaign's folder would be there by then
         return conduct_campaign(Campaign.begin(job), presentation)
-    controller = run_to_its_end(job, presentation)
-    result = controller.outcome()
-    manifest = StoredRun(Path(result["run"])).manifest | result
-    return _conclude(result, [manifest], controller.report_failure, presentation)
+    with _stoppable(job) as controller_for:
+        controller = run_to_its_end(controller_for(job), presentation)
+        result = controller.outcome()
+        manifest = StoredRun(Path(result["run"])).manifest | result
+        return _conclude(result, [manifest], controller.report_failure, presentation)
 
 
 def conduct_campaign(campaign: Campaign, presentation: Presentation) -> int:
     def one(job: Job, number: int, count: int) -> Controller:
-        with contextlib.suppress(OSError):
+        with if_anybody_reads():
             say(f"Run {number} of {count}", "bold")
-        return run_to_its_end(job, replace(presentation, linger=0.0))
+        return run_to_its_end(controller_for(job), replace(presentation, linger=0.0))
 
-    result = campaign.conduct(one)
-    return _conclude(result, [run.manifest for run in campaign.runs()], None, presentation)
+    start_up.known["run"] = str(campaign.folder)
+    with _stoppable(campaign.model) as controller_for:
+        result = campaign.conduct(one)
+        return _conclude(result, [run.manifest for run in campaign.runs()], None, presentation)
+
+
+@contextlib.contextmanager
+def _stoppable(whole: Job) -> Iterator[Callable[[Job], Controller]]:
+    """Yields the maker of controllers. A signal stops the present one, and if it falls between two runs, the next."""
+    present: Controller | None = None
+    asked: str | None = None
+
+    def stop(reason: str) -> None:
+        nonlocal asked
+        asked = asked or reason
+        if present:
+            present.stop(reason)
+
+    def controller_for(job: Job) -> Controller:
+        nonlocal present
+        present = Controller(job)
+        if asked:
+            present.stop(asked)
+        return present
+
+    with stop_on_signals(stop):
+        start_up.known.update(protocol=whole.plan.name, simulated=whole.simulated)
+        start_up.end()
+        yield controller_for
 
 
 def _conclude(
     result: dict[str, Any], manifests: list[dict[str, Any]], report_failure: str | None, presentation: Presentation
 ) -> int:
-    with contextlib.suppress(OSError):  # the terminal may be gone, and the exit status must still be right
+    with if_anybody_reads():
         _tell(result, manifests, report_failure, presentation.as_json)
     if presentation.junit:
         write_junit(presentation.junit, manifests)
     return exit_status(result)
 
 
-def run_to_its_end(job: Job, presentation: Presentation) -> Controller:
-    if not presentation.dashboard and job.has_simulated_operator:
-        job.attendance.person = False  # the simulated operator answers
-    controller = Controller(job)
+def run_to_its_end(controller: Controller, presentation: Presentation) -> Controller:
     if presentation.dashboard:
         from tui.dashboard.app import Dashboard
 
         Dashboard(controller, linger=presentation.linger).show()
+        with if_anybody_reads():
+            for line in controller.unjournalled:
+                say(f"hilbench: {line}")
         return controller
-    with stop_on_signals(controller.stop):
-        give_control_priority()
-        controller.start()
-        try:
-            follow(controller)
-        except OSError:  # nobody is reading; that is no reason to stop a test
-            controller.wait()
-        except BaseException:
-            controller.stop("the screen failed")
-            controller.wait()
-            raise
+    if controller.job.has_simulated_operator:
+        controller.job.attendance.person = False  # the simulated operator answers
+    give_control_priority()
+    controller.start()
+    try:
+        follow(controller)
+    except BaseException:
+        controller.stop("the screen failed")
+        controller.wait()
+        raise
     return controller
 
 

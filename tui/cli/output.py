@@ -1,9 +1,10 @@
 """Results go to stdout, and everything else to stderr."""
 
+import contextlib
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -24,6 +25,19 @@ class _Console(Console):
 def silence(stream: IO[str]) -> None:
     with Path(os.devnull).open("w") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
+
+
+@contextlib.contextmanager
+def if_anybody_reads() -> Iterator[None]:
+    """A terminal that has gone ends no test. Nor may its unwritten text fail again at exit, and change the status."""
+    try:
+        yield
+    except OSError:
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except OSError:
+                silence(stream)
 
 
 def console(*, stderr: bool = False) -> Console:

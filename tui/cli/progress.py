@@ -6,6 +6,8 @@ import select
 import sys
 import threading
 import time
+from collections.abc import Mapping
+from typing import Any
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
@@ -14,14 +16,21 @@ from bench.engine.controller import Controller
 from bench.engine.prompts import Prompt
 from bench.needs import YES_OR_NO
 from bench.units import pretty
-from tui.cli.output import console, say
+from tui.alarm import LOUD, Alarm
+from tui.cli.output import console, if_anybody_reads, say, silence
 from tui.text import plain
-
-LOUD = ("trip", "error", "unconfirmed")
 
 
 def follow(controller: Controller) -> None:
     """Returns when the run has ended."""
+    try:
+        _show(controller)
+    except OSError:  # nobody is reading. That is no reason to stop a test, but its prompts must still be seen to
+        silence(sys.stderr)
+        _show(controller)
+
+
+def _show(controller: Controller) -> None:
     live, screen = controller.live, console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     bar = Progress(
@@ -29,12 +38,14 @@ def follow(controller: Controller) -> None:
     )
     task = bar.add_task("Connecting", total=None, left="")
     seen, asked, logged_at, ended = 0, None, time.monotonic(), False
+    alarm = Alarm(screen.bell if sys.stderr.isatty() else lambda: None)
     with bar if screen.is_terminal else contextlib.nullcontext():
         while not ended:
             ended = controller.done.wait(0.1)
             for number, event in live.events_after(seen):
                 seen = number
-                if event["kind"] not in ("traceback", "safe", "end"):
+                alarm.hear(event)
+                if _is_shown(event, begun=controller.folder is not None):
                     line = f"{words.clock(event['time'])}  {event['kind']:<7} {event['text']}"
                     screen.print(plain(line, "bold red" * (event["kind"] in LOUD)), soft_wrap=True)
             if (prompt := live.prompt) and prompt is not asked:
@@ -56,12 +67,28 @@ def follow(controller: Controller) -> None:
                 say(f"{words.clock(live.time)}  [{'#' * round(20 * fraction):.<20}] {fraction:4.0%} {name} {left}")
 
 
+def _is_shown(event: Mapping[str, Any], *, begun: bool) -> bool:
+    if event["kind"] == "safe":
+        return not event.get("confirmed", True)
+    if event["kind"] == "abort":
+        return begun  # otherwise the command's last line says it
+    return event["kind"] not in ("traceback", "end")
+
+
 def _ask(controller: Controller, prompt: Prompt) -> None:
-    """Whatever was typed before the question was shown is no answer to it."""
+    with if_anybody_reads():
+        if _await_answer(controller, prompt):
+            return
+    controller.stop("the input was closed at a prompt")
+
+
+def _await_answer(controller: Controller, prompt: Prompt) -> bool:
+    """False if none can come. Whatever was typed before the question was shown is no answer to it."""
     if os.name == "posix":
         import termios
 
-        termios.tcflush(sys.stdin, termios.TCIFLUSH)
+        with contextlib.suppress(termios.error):  # the terminal has gone, as reading it will show
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)
     if prompt.unit is None:
         say("Press Enter when done, or type no to abort.")
     elif prompt.unit == YES_OR_NO:
@@ -72,10 +99,10 @@ def _ask(controller: Controller, prompt: Prompt) -> None:
         if os.name == "posix" and not select.select([sys.stdin], [], [], 0.1)[0]:
             continue
         if not (line := sys.stdin.readline()):
-            controller.stop("the input was closed at a prompt")
-            return
+            return False
         try:
             controller.answer(prompt, line)
-            return
+            break
         except ValueError as error:
             say(f"Try again: {error}.")
+    return True

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from tui.cli import options
+from tui.cli import options, start_up
 
 
 def demo(
@@ -35,12 +35,14 @@ def check(
     changes: options.Changes = None,
     allow_expired: options.AllowExpired = False,
     as_json: options.Json = False,
+    notify: Annotated[bool, Option("--notify", help="Send a trial to each address in HILBENCH_NOTIFY.")] = False,
 ) -> None:
     """Validate a plan and a bench, connect and identify. Moves nothing."""
     from bench.campaign.runner import Campaign
     from bench.engine.preflight import cautions, preflight
     from bench.engine.prompts import Attendance
     from bench.engine.request import new_job
+    from bench.safety.notices import Notifier
     from tui.cli.output import say, show, show_json
     from tui.text import table
 
@@ -48,13 +50,21 @@ def check(
     if job.plan.file.campaign:
         Campaign.points_of(job)
     identities = preflight(job)
+    trials = Notifier.from_environment().try_out(job.bench.name) if notify else {}
+    start_up.end()
     advice = cautions(job)
     for caution in advice:
         say(f"caution: {caution}", "yellow")
     if as_json:
-        show_json({"protocol": job.plan.name, "bench": job.bench.name, "instruments": identities, "cautions": advice})
+        found = {"protocol": job.plan.name, "bench": job.bench.name, "instruments": identities, "cautions": advice}
+        took = {name: failure is None for name, failure in trials.items()}
+        show_json(found | {"notified": took} if notify else found)
     else:
         show(table([], identities.items()), f"{job.bench.name} is ready for {job.plan.name}. Nothing was moved.")
+        show(*(f"{name} took the trial message." for name, failure in trials.items() if failure is None))
+    if failures := [failure for failure in trials.values() if failure]:
+        say("\n".join(f"hilbench: {failure}" for failure in failures))
+        raise Exit(4)
 
 
 def run(

@@ -1,6 +1,7 @@
 """The dashboard. It only looks at the control thread and sends it requests, so it can delay nothing."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Iterable
@@ -15,7 +16,7 @@ from textual.widgets import Button, ContentSwitcher, Footer, Static, Tab, Tabs
 
 from bench.engine.control_thread import ControlThread
 from bench.engine.controller import Controller
-from bench.engine.signals import stop_on_signals
+from bench.engine.signals import outlives_its_terminal, stop_on_signals
 from tui.dashboard.dialogs import Confirm, Help
 from tui.dashboard.history_pane import HistoryPane
 from tui.dashboard.run_pane import RunPane
@@ -68,6 +69,8 @@ class Dashboard(App[None]):
         """Returns once the screen has closed and the rig is at rest."""
         with stop_on_signals(self._signalled):
             give_control_priority()
+            if outlives_its_terminal():
+                threading.Thread(target=self._outlive_the_terminal, daemon=True).start()
             try:
                 if self._only:
                     self._only.start()
@@ -76,7 +79,8 @@ class Dashboard(App[None]):
                 if not self._only or self._only.folder:
                     self.run()
             finally:
-                self.action_stop("the dashboard closed")
+                if sys.stdin.isatty() or not outlives_its_terminal():
+                    self.action_stop("the dashboard closed")
                 for thread in self._threads():
                     thread.wait()
 
@@ -199,6 +203,18 @@ class Dashboard(App[None]):
         self.action_stop(reason)
         self._leaving = True
         threading.Thread(target=self._leave_even_without_a_terminal, daemon=True).start()
+
+    def _outlive_the_terminal(self) -> None:
+        """A test goes on until it needs a person. Set-up always needs one."""
+        while sys.stdin.isatty():
+            time.sleep(0.2)
+        while threads := self._threads():
+            for thread in threads:
+                waits = not isinstance(thread, Controller) or thread.live.prompt or thread.live.phase == "paused"
+                if waits and not thread.stop_asked:
+                    thread.stop("the terminal has gone, and a person is needed")
+            time.sleep(0.2)
+        self._leave_even_without_a_terminal()
 
     def _leave_even_without_a_terminal(self) -> None:
         """Textual waits for ever on a terminal that is frozen or gone."""

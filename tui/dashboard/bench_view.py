@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from textual.containers import Vertical
 
 from bench.engine.control_thread import ControlThread
+from tui.alarm import Alarm
 from tui.dashboard import panels
 from tui.dashboard.panels import EventLog, Panel
 from tui.dashboard.strips import Strips
@@ -20,6 +21,7 @@ class BenchView(Vertical):
     def follow(self, thread: ControlThread, first: Iterable[str] = (), window: float = 30.0) -> None:
         """The channels named in `first` lead the others."""
         self._thread, self._seen, channels = thread, 0, thread.bench.channels
+        self._alarm = Alarm(self.app.bell)
         thread.live.blocks = deque(maxlen=1000)
         self._order = list(dict.fromkeys([*(name for name in first if name in channels), *channels]))
         self.query_one(Strips).reset({name: channels[name].unit for name in self._order}, window)
@@ -43,4 +45,5 @@ class BenchView(Vertical):
         for number, event in live.events_after(self._seen):
             self._seen = number
             self.query_one(EventLog).add(event)
+            self._alarm.hear(event)
         return True

@@ -1,0 +1,70 @@
+"""A run that is interrupted before it has begun. This is loaded ahead of everything else, and must stay light."""
+
+import atexit
+import contextlib
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+known: dict[str, object] = {}
+"""Keys of the result, as they become known."""
+_over = threading.Event()
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Until `end`, a signal ends a command that starts a run at once. Other commands get KeyboardInterrupt."""
+    known.clear()
+    _over.clear()
+    caught = SIGNALS if _starts_a_run() and threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, _leave) for number in caught}
+    try:
+        yield
+    finally:
+        # Python takes a while to exit, and a second Ctrl+C must not spoil the status.
+        atexit.unregister(_ignore_signals)
+        atexit.register(_ignore_signals)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def end() -> None:
+    """From here on the rig may move or a result be printed, so no signal may simply end the process."""
+    _over.set()
+
+
+def tell_aborted(reason: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"hilbench: {reason}", file=sys.stderr, flush=True)
+    if _starts_a_run() and "--json" in sys.argv:
+        result = {"protocol": None, "run": None, "simulated": "--sim" in sys.argv or sys.argv[1] == "demo", **known}
+        result |= {"status": "aborted", "verdict": "none", "reason": reason}
+        result |= {"results": {}, "tables": {}, "remarks": [], "coverage": {}}
+        with contextlib.suppress(OSError):
+            print(json.dumps(result), flush=True)
+
+
+def _starts_a_run() -> bool:
+    """Read from the bare arguments, as their parser is among the things still to be loaded."""
+    return sys.argv[1:2] in (["run"], ["resume"], ["check"], ["demo"]) and "--lab" not in sys.argv
+
+
+def _leave(number: int, _: object) -> None:
+    """No exception is raised: libraries that are being imported swallow it, or turn it into another."""
+    if _over.is_set():
+        return
+    end()
+    try:
+        tell_aborted(f"stopped by {signal.Signals(number).name}")
+    finally:
+        os._exit(3)
+
+
+def _ignore_signals() -> None:
+    for number in SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
