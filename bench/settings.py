@@ -1,11 +1,9 @@
 """Typed settings with units, and the messages that a wrong value earns."""
 
-import contextlib
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
-from contextvars import ContextVar
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
@@ -14,17 +12,8 @@ from pydantic_core import ErrorDetails, core_schema
 
 from bench import units
 from bench.errors import InputError, choose_from
+from bench.plausibility import plausible
 from bench.text import MAX_TOML_DEPTH, toml_excess
-
-# Far beyond any real test: creep lasts years, converters run at megahertz, and fatigue reaches 1e10 cycles.
-_TIMES = (1e-9, 100 * 365.25 * 86400, "a time from 1 ns to 100 years")
-_FREQUENCIES = (1e-9, 1e9, "a frequency from 1e-9 Hz to 1 GHz")
-_RANGES = {
-    "us": (1e-6, _TIMES), "ms": (1e-3, _TIMES), "s": (1.0, _TIMES), "min": (60.0, _TIMES), "h": (3600.0, _TIMES),
-    "Hz": (1.0, _FREQUENCIES), "kHz": (1e3, _FREQUENCIES), "MHz": (1e6, _FREQUENCIES),
-}  # fmt: skip
-MAX_COUNT = 10**13
-_stored = ContextVar("stored", default=False)
 
 
 @dataclass(frozen=True)
@@ -88,16 +77,6 @@ class Settings(BaseModel):
             return [value]
         return value
 
-    @field_validator("*")
-    @classmethod
-    def _countable(cls, value: Any, info: ValidationInfo) -> Any:
-        """A count is a whole number that begins at 1 or above. Seeds and serial numbers may be of any size."""
-        if isinstance(value, int) and value > MAX_COUNT and not _stored.get():
-            marks = cls.model_fields[info.field_name or ""].metadata
-            if any(getattr(mark, "ge", 0) >= 1 or getattr(mark, "gt", -1) >= 0 for mark in marks):
-                raise ValueError(f"a count of {MAX_COUNT:.0e} at most is needed")
-        return value
-
 
 S = TypeVar("S", bound=BaseModel)
 
@@ -111,25 +90,6 @@ def quantity(value: Any, unit: str, *, bare: bool = False) -> float:
     if unit and value != 0 and not bare:
         raise ValueError(units.needed(unit, value))
     return float(value)
-
-
-def plausible(value: float, unit: str) -> float:
-    """Raises ValueError for a time or a frequency that no test has. Whether zero will do is the setting's affair."""
-    if value and unit in _RANGES and not _stored.get():
-        size, (least, most, wanted) = _RANGES[unit]
-        if not least <= abs(value) * size <= most:
-            raise ValueError(f"{wanted} is needed")
-    return value
-
-
-@contextlib.contextmanager
-def as_stored() -> Iterator[None]:
-    """Lifts the limits on times, frequencies and counts, so that any run that was once accepted can be resumed."""
-    token = _stored.set(True)
-    try:
-        yield
-    finally:
-        _stored.reset(token)
 
 
 def setpoint(value: Any, unit: str, *, bare: bool = False) -> float:

@@ -53,7 +53,7 @@ def encoding_of(data: bytes) -> str:
         if 4 * (stray := sample.count("\ufffd")) < sum(not each.isascii() for each in sample) - stray:
             return "utf-8"  # with a damaged byte or two
         # Cyrillic words are wholly above ASCII; western accents sit between plain letters.
-        words = re.findall(rb"[A-Za-z\xc0-\xff]*[\xc0-\xff][A-Za-z\xc0-\xff]*", foreign)
+        words = [word for word in re.findall(rb"[A-Za-z\xc0-\xff]+", foreign) if not word.isascii()]
         cyrillic = sum(len(word) for word in words if len(word) > 1 and min(word) >= 0xC0)
         western = sum(min(word) < 0xC0 for word in words)
         cyrillic += sum(len(word) == 1 and word not in "àéøØ×÷".encode("latin-1") for word in words) * (not western)
@@ -69,7 +69,7 @@ def _first_beyond_ascii(data: bytes) -> int:
 def decode(data: bytes) -> str:
     """The text of a whole file, with plain line ends."""
     text = data.decode(encoding_of(data), errors="replace")
-    return re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a")
+    return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n").rstrip("\x1a")
 
 
 def toml_excess(text: str) -> str | None:

@@ -15,6 +15,7 @@ from bench.engine.job import Job, continuation
 from bench.engine.request import parse_speed
 from bench.errors import Aborted, BenchError, InputError, choose_from
 from bench.plan import Plan
+from bench.plausibility import as_stored
 from bench.settings import written
 from bench.simulation.virtual import Simulation
 from bench.store import folder as store
@@ -67,6 +68,7 @@ class Campaign:
         return cls(folder, job, points)
 
     @classmethod
+    @as_stored()
     def reopen(cls, folder: Path, bench_file: Path | None, speed: str | None, **rest: Any) -> "Campaign":
         where = str(folder / FILE)
         try:
@@ -126,6 +128,7 @@ class Campaign:
         outcome = {"status": status, "verdict": verdict, "reason": reason, **findings.to_json()}
         return {"protocol": model.plan.name, "run": str(self.folder), "simulated": model.simulated, **outcome}
 
+    @as_stored()
     def _job(self, number: int, point: Point) -> Job | None:
         """None for a run that is complete."""
         model, out = self.model, self.folder / f"{number:04}"

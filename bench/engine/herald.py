@@ -23,13 +23,16 @@ class Herald:
     def hear(self, event: Mapping[str, Any]) -> None:
         """A trip or an error is not told from here but by `ended`, which can say how the stop went."""
         if event["kind"] == "unconfirmed":
-            actuators = set(event.get("actuators") or ["the rig"])
+            actuators = _actuators_of(event) or {"the rig"}
             if not actuators <= self._in_doubt:
                 self._in_doubt |= actuators
                 self._post("STOP NOT CONFIRMED", event["text"], URGENT)
         elif event["kind"] == "confirmed":
-            self._in_doubt.clear()
-            self._post("Stop confirmed after all", event["text"], "warning")
+            self._in_doubt -= _actuators_of(event) or self._in_doubt
+            if others := ", ".join(sorted(self._in_doubt)):
+                self._post(f"STOP STILL NOT CONFIRMED for {others}", event["text"], URGENT)
+            else:
+                self._post("The stop got through after all", event["text"], "warning")
 
     def waiting(self, prompt: Prompt) -> None:
         self._post("Waiting for the operator", prompt.text, "warning")
@@ -63,3 +66,7 @@ class Herald:
         }
         lines = [f"{name}: {fact}" for name, fact in facts.items() if fact]
         self._outbox.post(Notice(title, "\n".join([text, *lines]), level))
+
+
+def _actuators_of(event: Mapping[str, Any]) -> set[str]:
+    return {event["actuator"]} if "actuator" in event else set(event.get("actuators", ()))

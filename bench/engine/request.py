@@ -9,7 +9,8 @@ from bench.engine.job import Job, continuation
 from bench.engine.prompts import Attendance
 from bench.errors import InputError
 from bench.plan import Plan
-from bench.settings import as_stored, assignments, overridden
+from bench.plausibility import as_stored
+from bench.settings import assignments, overridden
 from bench.simulation.virtual import Simulation
 from bench.store.folder import StoredRun
 from bench.units import parse_number
@@ -57,10 +58,10 @@ def demo_job(protocol: str, speed: str | None, *, watched: bool) -> Job:
     return job
 
 
+@as_stored()
 def resumed_job(folder: Path, bench_file: Path | None, speed: str | None, faults: Texts, **rest: Any) -> Job:
     earlier = StoredRun(folder)
-    with as_stored():
-        plan, bench, simulation = continuation(earlier, bench_file)
+    plan, bench, simulation = continuation(earlier, bench_file)
     if bench.replayed:
         raise InputError(f"{folder}: a replay cannot be resumed; run it again")
     if simulation:

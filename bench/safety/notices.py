@@ -38,6 +38,12 @@ class Notice:
     level: Level = "info"
 
 
+def notify(title: str, body: str, *, urgent: bool = False) -> list[str]:
+    """Tell every address. Blocks for PATIENCE at most, and never raises. Returns a line for each that failed."""
+    notice = Notice(title, body, URGENT if urgent else "warning")
+    return list(Notifier.from_environment().send(notice).values())
+
+
 class Address:
     def __init__(self, position: int, url: str) -> None:
         self._url = url
@@ -87,11 +93,11 @@ class Notifier:
                     "write it as apprise's manual does for that service, and separate addresses with spaces"
                 )
 
-    def send(self, title: str, body: str, *, urgent: bool = False) -> dict[str, str]:
+    def send(self, notice: Notice) -> dict[str, str]:
         """Blocks for PATIENCE at most, and never raises. Returns each address that failed, with a line to show."""
         failures: dict[str, str] = {}
         outbox = Outbox(self, failures.__setitem__)
-        outbox.post(Notice(title, body, URGENT if urgent else "info"))
+        outbox.post(notice)
         outbox.close()
         return failures
 
@@ -99,7 +105,9 @@ class Notifier:
         """Send a trial. For each address, None if it took it, or else a line to show."""
         if not self.addresses:
             raise InputError(f"{VARIABLE} is not set, so there is nobody to tell; set it to apprise addresses")
-        failures = self.send(f"Trial from {bench}", "This is only a trial. hilbench will send its notices here.")
+        failures = self.send(
+            Notice(f"Trial from {bench}", "This is only a trial. hilbench will send its notices here.")
+        )
         return {address.name: failures.get(address.name) for address in self.addresses}
 
 

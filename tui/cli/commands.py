@@ -1,4 +1,4 @@
-"""The commands, and the exit status of each ending. They import what they need when they run, so that `--help` is quick."""
+"""The commands and their exit statuses. Each imports what it needs when it runs, so that `--help` is quick."""
 
 import contextlib
 import os
