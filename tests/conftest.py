@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.brokers import Mosquitto
 from tests.processes import Served
+from tests.webhook import Webhook
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
 os.environ.pop("HILBENCH_NOTIFY", None)  # a developer's phone is no part of the tests
@@ -37,6 +38,21 @@ def data():
 def mosquitto(tmp_path):
     with Mosquitto(tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """Starts a service that answers with the given status, and adds it to HILBENCH_NOTIFY."""
+    started = []
+
+    def start(status=200):
+        started.append(Webhook(status))
+        monkeypatch.setenv("HILBENCH_NOTIFY", " ".join(each.url for each in started))
+        return started[-1]
+
+    yield start
+    for each in started:
+        each.close()
 
 
 @pytest.fixture

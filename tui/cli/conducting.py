@@ -12,7 +12,7 @@ from bench.campaign.runner import Campaign
 from bench.engine.controller import Controller
 from bench.engine.job import Job
 from bench.engine.prompts import Attendance
-from bench.engine.signals import outlives_its_terminal, stop_on_signals
+from bench.engine.signals import stop_on_signals
 from bench.errors import Aborted, InputError
 from bench.safety.notices import Notifier
 from bench.settings import assignments
@@ -34,8 +34,7 @@ class Presentation:
     """Seconds for which the dashboard stays open after the run, if no key is pressed."""
 
     def __post_init__(self) -> None:
-        # Textual hangs once its terminal has gone, and neither a result nor a campaign's next run would follow.
-        self.dashboard = not (self.headless or self.as_json or outlives_its_terminal()) and has_terminal()
+        self.dashboard = not (self.headless or self.as_json) and has_terminal()
         if self.junit and self.junit.is_dir():
             raise InputError(f"--junit {self.junit}: is a folder; give the path of a file")
         if self.junit:

@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from rich.console import Console, RenderableType
 
+from tui.cli import start_up
 from tui.text import LAB_HEADINGS, lab_row, plain, table
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ def show(*parts: RenderableType | str) -> None:
 
 
 def show_json(document: Mapping[str, Any]) -> None:
+    start_up.end()  # or an interruption could add a second document
     try:
         print(json.dumps(document, allow_nan=False), flush=True)
     except BrokenPipeError:

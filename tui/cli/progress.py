@@ -20,6 +20,8 @@ from tui.alarm import LOUD, Alarm
 from tui.cli.output import console, if_anybody_reads, say, silence
 from tui.text import plain
 
+STYLES = dict.fromkeys(LOUD, "bold red") | {"unconfirmed": "bold white on red", "safe": "yellow", "unsent": "yellow"}
+
 
 def follow(controller: Controller) -> None:
     """Returns when the run has ended."""
@@ -47,7 +49,7 @@ def _show(controller: Controller) -> None:
                 alarm.hear(event)
                 if _is_shown(event, begun=controller.folder is not None):
                     line = f"{words.clock(event['time'])}  {event['kind']:<7} {event['text']}"
-                    screen.print(plain(line, "bold red" * (event["kind"] in LOUD)), soft_wrap=True)
+                    screen.print(plain(line, STYLES.get(event["kind"], "")), soft_wrap=True)
             if (prompt := live.prompt) and prompt is not asked:
                 bar.stop()
                 threading.Thread(target=_ask, args=(controller, asked := prompt), daemon=True).start()

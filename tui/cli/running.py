@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from tui.cli import options, start_up
+from tui.cli import options
 
 
 def demo(
@@ -51,7 +51,6 @@ def check(
         Campaign.points_of(job)
     identities = preflight(job)
     trials = Notifier.from_environment().try_out(job.bench.name) if notify else {}
-    start_up.end()
     advice = cautions(job)
     for caution in advice:
         say(f"caution: {caution}", "yellow")

@@ -1,4 +1,4 @@
-"""A run that is interrupted before it has begun. This is loaded ahead of everything else, and must stay light."""
+"""A command that is interrupted before anything has moved. This is loaded ahead of everything else, and must stay light."""
 
 import atexit
 import contextlib
@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
+WITH_A_RESULT = ("run", "resume", "demo", "check", "analyze", "compare")
 
 known: dict[str, object] = {}
 """Keys of the result, as they become known."""
@@ -18,10 +19,10 @@ _over = threading.Event()
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[None]:
-    """Until `end`, a signal ends a command that starts a run at once. Other commands get KeyboardInterrupt."""
+    """Until `end`, a signal ends a command that gives a result at once. Other commands get KeyboardInterrupt."""
     known.clear()
     _over.clear()
-    caught = SIGNALS if _starts_a_run() and threading.current_thread() is threading.main_thread() else ()
+    caught = SIGNALS if _gives_a_result() and threading.current_thread() is threading.main_thread() else ()
     earlier = {number: signal.signal(number, _leave) for number in caught}
     try:
         yield
@@ -39,9 +40,9 @@ def end() -> None:
 
 
 def tell_aborted(reason: str) -> None:
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, RuntimeError):  # the second if the signal fell within a write
         print(f"hilbench: {reason}", file=sys.stderr, flush=True)
-    if _starts_a_run() and "--json" in sys.argv:
+    if _gives_a_result() and "--json" in sys.argv:
         result = {"protocol": None, "run": None, "simulated": "--sim" in sys.argv or sys.argv[1] == "demo", **known}
         result |= {"status": "aborted", "verdict": "none", "reason": reason}
         result |= {"results": {}, "tables": {}, "remarks": [], "coverage": {}}
@@ -49,9 +50,9 @@ def tell_aborted(reason: str) -> None:
             print(json.dumps(result), flush=True)
 
 
-def _starts_a_run() -> bool:
+def _gives_a_result() -> bool:
     """Read from the bare arguments, as their parser is among the things still to be loaded."""
-    return sys.argv[1:2] in (["run"], ["resume"], ["check"], ["demo"]) and "--lab" not in sys.argv
+    return len(sys.argv) > 1 and sys.argv[1] in WITH_A_RESULT and "--lab" not in sys.argv
 
 
 def _leave(number: int, _: object) -> None:

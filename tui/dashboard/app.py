@@ -1,7 +1,6 @@
 """The dashboard. It only looks at the control thread and sends it requests, so it can delay nothing."""
 
 import os
-import sys
 import threading
 import time
 from collections.abc import Iterable
@@ -17,6 +16,7 @@ from textual.widgets import Button, ContentSwitcher, Footer, Static, Tab, Tabs
 from bench.engine.control_thread import ControlThread
 from bench.engine.controller import Controller
 from bench.engine.signals import outlives_its_terminal, stop_on_signals
+from tui.dashboard import terminal
 from tui.dashboard.dialogs import Confirm, Help
 from tui.dashboard.history_pane import HistoryPane
 from tui.dashboard.run_pane import RunPane
@@ -61,7 +61,7 @@ class Dashboard(App[None]):
         self._only, self._linger = controller, linger
         self._run_pane, self._start_pane = RunPane(id="run-pane"), StartPane(id="start-pane")
         self._setup_pane = SetupPane(self._start_pane.place, "setup-pane")
-        self._leaving = False
+        self._leaving = self._outlives_terminal = False
         self._quitting: Confirm | None = None
         self._closes_at: float | None = None
 
@@ -69,18 +69,19 @@ class Dashboard(App[None]):
         """Returns once the screen has closed and the rig is at rest."""
         with stop_on_signals(self._signalled):
             give_control_priority()
-            if outlives_its_terminal():
-                threading.Thread(target=self._outlive_the_terminal, daemon=True).start()
+            self._outlives_terminal = outlives_its_terminal()
             try:
                 if self._only:
                     self._only.start()
                     while not self._only.folder and not self._only.done.wait(0.02):
                         pass
                 if not self._only or self._only.folder:
-                    self.run()
+                    with terminal.may_go():
+                        self.run()
+                if self._outlives_terminal and terminal.has_gone():
+                    self._go_on_unseen()
             finally:
-                if sys.stdin.isatty() or not outlives_its_terminal():
-                    self.action_stop("the dashboard closed")
+                self.action_stop("the dashboard closed")
                 for thread in self._threads():
                     thread.wait()
 
@@ -181,6 +182,8 @@ class Dashboard(App[None]):
             return
         if (self._leaving and not self._threads()) or (self._closes_at and time.monotonic() > self._closes_at):
             self.exit()
+        if self._outlives_terminal and terminal.has_gone():
+            self.exit()
         controller, title, mode = self._run_pane.controller, "", ""
         # Over another screen, a finished simulation's badge would seem to describe the bench that is chosen there.
         if controller and (not controller.done.is_set() or self._run_pane.display):
@@ -204,20 +207,17 @@ class Dashboard(App[None]):
         self._leaving = True
         threading.Thread(target=self._leave_even_without_a_terminal, daemon=True).start()
 
-    def _outlive_the_terminal(self) -> None:
+    def _go_on_unseen(self) -> None:
         """A test goes on until it needs a person. Set-up always needs one."""
-        while sys.stdin.isatty():
-            time.sleep(0.2)
         while threads := self._threads():
             for thread in threads:
                 waits = not isinstance(thread, Controller) or thread.live.prompt or thread.live.phase == "paused"
                 if waits and not thread.stop_asked:
                     thread.stop("the terminal has gone, and a person is needed")
             time.sleep(0.2)
-        self._leave_even_without_a_terminal()
 
     def _leave_even_without_a_terminal(self) -> None:
-        """Textual waits for ever on a terminal that is frozen or gone."""
+        """Textual waits for ever on a terminal that is frozen."""
         for thread in self._threads():
             thread.wait()
         time.sleep(3.0)
