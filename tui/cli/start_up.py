@@ -1,4 +1,4 @@
-"""A command that is interrupted before anything has moved. This is loaded ahead of everything else, and must stay light."""
+"""A command that is interrupted before anything has moved. This is loaded first, and must stay light."""
 
 import atexit
 import contextlib
