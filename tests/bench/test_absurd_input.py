@@ -107,7 +107,7 @@ def test_an_absurd_rate_is_refused(rate):
     assert f'instruments.balance.rate is "{rate}", but a frequency from 1e-9 Hz to 100 MHz is needed' in said.err
 
 
-@pytest.mark.parametrize("campaign", ["", '[campaign]\nfactors = { duration = ["1e20 s", "2e20 s"] }'])
+@pytest.mark.parametrize("campaign", ["", '[campaign]\ndesign = "grid"\nfactors = { duration = ["1e20 s", "2e20 s"] }'])
 def test_a_stored_run_is_resumed_whatever_its_times(campaign, monkeypatch):
     monkeypatch.setattr("bench.report.run.write_report", lambda run: None)
     monkeypatch.setattr("bench.engine.run.Run.step", lambda *_, **__: 1 / 0)  # so that each leg ends at once

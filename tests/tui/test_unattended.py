@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -24,7 +25,7 @@ class Inputs(Settings):
 
 def needs(needs, settings):
     needs.sensor("force", "N")
-    needs.prompt("turn")
+    needs.confirmation("turn")
 
 @protocol(Inputs, needs, rig="mount")
 async def waits(run, settings):
@@ -40,7 +41,7 @@ async def waits(run, settings):
 '''
 
 
-def all_that_is_shown(terminal):
+def bells_on(terminal):
     shown = b""
     try:
         while more := os.read(terminal, 65536):
@@ -50,18 +51,18 @@ def all_that_is_shown(terminal):
     except OSError:  # the other end has closed
         pass
     os.close(terminal)
-    return shown
+    return re.sub(rb"\x1b\][^\a]*\a", b"", shown).count(b"\a")  # the same byte ends some escape sequences
 
 
 @pytest.mark.parametrize("screen", [["--headless"], []], ids=["headless", "dashboard"])
 def test_a_trip_rings_the_bell_once(screen):
     process, terminal = on_a_terminal([*HILBENCH, *TRIP, *screen])
-    assert (all_that_is_shown(terminal).count(b"\a"), process.wait(30)) == (1, 3)
+    assert (bells_on(terminal), process.wait(30)) == (1, 3)
 
 
 def test_a_good_run_rings_no_bell():
     process, terminal = on_a_terminal([*HILBENCH, "demo", "record", "--headless"])
-    assert (all_that_is_shown(terminal).count(b"\a"), process.wait(30)) == (0, 0)
+    assert (bells_on(terminal), process.wait(30)) == (0, 0)
 
 
 def test_no_bell_goes_into_a_pipe():

@@ -78,6 +78,7 @@ def test_no_all_clear_is_given_while_another_actuator_is_in_doubt(webhook):
         ("confirmed", {"actuator": "shaker"}),
     ]
     try:
+        wait_for(lambda: controller.live.phase == "running")
         for count, (kind, details) in enumerate(events, 1):
             controller.live.loop.call_soon_threadsafe(lambda k=kind, d=details: controller.live.journal(k, "", **d))
             wait_for(lambda count=count: len(service.messages) == count)  # at once, and not with the run's end
@@ -110,7 +111,9 @@ def test_a_waiting_prompt_is_told_but_not_one_that_its_operator_answers_straight
 
 def test_each_run_of_a_campaign_is_told(webhook):
     service = webhook()
-    Path("plan.toml").write_text('protocol = "record"\n[campaign]\nfactors = { duration = ["0.2 s", "0.3 s"] }')
+    Path("plan.toml").write_text(
+        'protocol = "record"\n[campaign]\ndesign = "grid"\nfactors = { duration = ["0.2 s", "0.3 s"] }'
+    )
     said = hilbench("run", "plan.toml", "--sim", "--speed", "max", "--out", "out")
     assert (said.status, service.headlines) == (0, ["COMPLETED", "COMPLETED"]), said.err
 
@@ -138,7 +141,7 @@ def test_a_service_that_never_answers_holds_up_neither_the_stop_nor_another_serv
     first = {event["kind"]: event["time"] for event in reversed(list(bench.open_run("run").events()))}
     assert (process.returncode, alive.headlines) == (3, ["TRIPPED"])
     assert first["safe"] < 1.5
-    assert "no answer in 5 s" in err
+    assert "address 1 (json://) did not take" in err
 
 
 @pytest.mark.parametrize("command", [("run", *QUICK), ("check", "record", "--sim")])
