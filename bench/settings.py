@@ -12,6 +12,8 @@ from pydantic_core import ErrorDetails, core_schema
 
 from bench import units
 from bench.errors import InputError, choose_from
+from bench.plausibility import plausible
+from bench.text import MAX_TOML_DEPTH, toml_excess
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Unit:
         number = quantity(value, self.symbol, bare=not info.context)
         if self.like and isinstance(value, str):
             quantity(value, self.like)
-        return number
+        return plausible(number, self.symbol)
 
 
 Seconds = Annotated[float, Unit("s")]
@@ -129,14 +131,16 @@ def overridden(data: Mapping[str, Any], changes: Iterable[tuple[str, str]]) -> d
     result = dict(data)
     for key, text in sorted(changes, key=lambda change: change[0].count(".")):
         *parents, last = key.split(".")
+        if len(parents) > MAX_TOML_DEPTH:
+            raise InputError(f"{key[:60]}...: has more than {MAX_TOML_DEPTH} dotted parts; is it the right key?")
         table = result
         for parent in parents:
             inner = table.get(parent)
             table[parent] = dict(inner) if isinstance(inner, dict) else {} if inner is None else {"preset": inner}
             table = table[parent]
         try:
-            table[last] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
+            table[last] = text if toml_excess(text) else tomllib.loads(f"value = {text}")["value"]
+        except ValueError:
             table[last] = text
     return result
 

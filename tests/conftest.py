@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -6,8 +7,12 @@ from hypothesis import HealthCheck, settings
 
 from tests.brokers import Mosquitto
 from tests.processes import Served
+from tests.webhook import Webhook
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
+os.environ.pop("HILBENCH_NOTIFY", None)  # a developer's phone is no part of the tests
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup; a handler, unlike this, is not inherited
+    signal.signal(signal.SIGHUP, lambda *_: None)
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -33,6 +38,21 @@ def data():
 def mosquitto(tmp_path):
     with Mosquitto(tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """Starts a service that answers with the given status, and adds it to HILBENCH_NOTIFY."""
+    started = []
+
+    def start(status=200):
+        started.append(Webhook(status))
+        monkeypatch.setenv("HILBENCH_NOTIFY", " ".join(each.url for each in started))
+        return started[-1]
+
+    yield start
+    for each in started:
+        each.close()
 
 
 @pytest.fixture

@@ -14,8 +14,9 @@ from bench.engine.controller import Controller
 from bench.engine.job import Job, continuation
 from bench.engine.request import parse_speed
 from bench.engine.rewiring import bench_to_resume_on
-from bench.errors import BenchError, InputError, choose_from
+from bench.errors import Aborted, BenchError, InputError, choose_from
 from bench.plan import Plan
+from bench.plausibility import as_stored
 from bench.settings import written
 from bench.simulation.virtual import Simulation
 from bench.store import folder as store
@@ -67,6 +68,7 @@ class Campaign:
         return cls(folder, job, points)
 
     @classmethod
+    @as_stored()
     def reopen(cls, folder: Path, bench_file: Path | None, speed: str | None, **rest: Any) -> "Campaign":
         where = str(folder / FILE)
         try:
@@ -103,7 +105,7 @@ class Campaign:
         except BenchError as error:
             if not self.runs():
                 raise
-            status, reason = "error", str(error)
+            status, reason = "aborted" if isinstance(error, Aborted) else "error", str(error)
         finally:
             store.release(lock)
         return self.report(status, reason)
@@ -126,6 +128,7 @@ class Campaign:
         outcome = {"status": status, "verdict": verdict, "reason": reason, **findings.to_json()}
         return {"protocol": model.plan.name, "run": str(self.folder), "simulated": model.simulated, **outcome}
 
+    @as_stored()
     def _job(self, number: int, point: Point) -> Job | None:
         """None for a run that is complete."""
         model, out = self.model, self.folder / f"{number:04}"

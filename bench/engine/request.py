@@ -9,6 +9,7 @@ from bench.engine.job import Job, continuation
 from bench.engine.prompts import Attendance
 from bench.errors import InputError
 from bench.plan import Plan
+from bench.plausibility import as_stored
 from bench.settings import assignments, overridden
 from bench.simulation.virtual import Simulation
 from bench.store.folder import StoredRun
@@ -57,6 +58,7 @@ def demo_job(protocol: str, speed: str | None, *, watched: bool) -> Job:
     return job
 
 
+@as_stored()
 def resumed_job(folder: Path, bench_file: Path | None, speed: str | None, faults: Texts, **rest: Any) -> Job:
     earlier = StoredRun(folder)
     plan, bench, simulation = continuation(earlier, bench_file)

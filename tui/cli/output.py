@@ -1,14 +1,16 @@
 """Results go to stdout, and everything else to stderr."""
 
+import contextlib
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from rich.console import Console, RenderableType
 
+from tui.cli import start_up
 from tui.text import LAB_HEADINGS, lab_row, plain, table
 
 if TYPE_CHECKING:
@@ -26,6 +28,19 @@ def silence(stream: IO[str]) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
+@contextlib.contextmanager
+def if_anybody_reads() -> Iterator[None]:
+    """A terminal that has gone ends no test. Nor may its unwritten text fail again at exit, and change the status."""
+    try:
+        yield
+    except OSError:
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except OSError:
+                silence(stream)
+
+
 def console(*, stderr: bool = False) -> Console:
     terminal = (sys.stderr if stderr else sys.stdout).isatty()
     return _Console(stderr=stderr, highlight=False, width=None if terminal else 160)
@@ -41,6 +56,7 @@ def show(*parts: RenderableType | str) -> None:
 
 
 def show_json(document: Mapping[str, Any]) -> None:
+    start_up.end()  # or an interruption could add a second document
     try:
         print(json.dumps(document, allow_nan=False), flush=True)
     except BrokenPipeError:

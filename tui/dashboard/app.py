@@ -15,7 +15,8 @@ from textual.widgets import Button, ContentSwitcher, Footer, Static, Tab, Tabs
 
 from bench.engine.control_thread import ControlThread
 from bench.engine.controller import Controller
-from bench.engine.signals import stop_on_signals
+from bench.engine.signals import outlives_its_terminal, stop_on_signals
+from tui.dashboard import terminal
 from tui.dashboard.dialogs import Confirm, Help
 from tui.dashboard.history_pane import HistoryPane
 from tui.dashboard.run_pane import RunPane
@@ -60,7 +61,7 @@ class Dashboard(App[None]):
         self._only, self._linger = controller, linger
         self._run_pane, self._start_pane = RunPane(id="run-pane"), StartPane(id="start-pane")
         self._setup_pane = SetupPane(self._start_pane.place, "setup-pane")
-        self._leaving = False
+        self._leaving = self._outlives_terminal = False
         self._quitting: Confirm | None = None
         self._closes_at: float | None = None
 
@@ -68,13 +69,17 @@ class Dashboard(App[None]):
         """Returns once the screen has closed and the rig is at rest."""
         with stop_on_signals(self._signalled):
             give_control_priority()
+            self._outlives_terminal = outlives_its_terminal()
             try:
                 if self._only:
                     self._only.start()
                     while not self._only.folder and not self._only.done.wait(0.02):
                         pass
                 if not self._only or self._only.folder:
-                    self.run()
+                    with terminal.may_go():
+                        self.run()
+                if self._outlives_terminal and terminal.has_gone():
+                    self._go_on_unseen()
             finally:
                 self.action_stop("the dashboard closed")
                 for thread in self._threads():
@@ -177,6 +182,8 @@ class Dashboard(App[None]):
             return
         if (self._leaving and not self._threads()) or (self._closes_at and time.monotonic() > self._closes_at):
             self.exit()
+        if self._outlives_terminal and terminal.has_gone():
+            self.exit()
         controller, title, mode = self._run_pane.controller, "", ""
         # Over another screen, a finished simulation's badge would seem to describe the bench that is chosen there.
         if controller and (not controller.done.is_set() or self._run_pane.display):
@@ -200,8 +207,17 @@ class Dashboard(App[None]):
         self._leaving = True
         threading.Thread(target=self._leave_even_without_a_terminal, daemon=True).start()
 
+    def _go_on_unseen(self) -> None:
+        """A test goes on until it needs a person. Set-up always needs one."""
+        while threads := self._threads():
+            for thread in threads:
+                waits = not isinstance(thread, Controller) or thread.live.prompt or thread.live.phase == "paused"
+                if waits and not thread.stop_asked:
+                    thread.stop("the terminal has gone, and a person is needed")
+            time.sleep(0.2)
+
     def _leave_even_without_a_terminal(self) -> None:
-        """Textual waits for ever on a terminal that is frozen or gone."""
+        """Textual waits for ever on a terminal that is frozen."""
         for thread in self._threads():
             thread.wait()
         time.sleep(3.0)
