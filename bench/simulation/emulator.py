@@ -11,9 +11,14 @@ import numpy as np
 from bench.blocks import Array
 from bench.clock import now
 from bench.simulation.plant import Signal
+from bench.simulation.reply_pace import ReplyPace
+from bench.simulation.sensor_faults import SensorFaults
 
 LATE_BY = 1.3
 """Seconds by which `late-reply` holds the line: longer than a driver waits by default."""
+DROPPED_FOR = 0.4
+AWAY_FOR = 1.0
+"""Seconds for which `replug` takes the port away."""
 
 
 class Emulator:
@@ -29,13 +34,22 @@ class Emulator:
         """For a port with a flawed sensor: what it reads, from the times and what it should read."""
         self.gains: dict[str, float] = {}
         """For a port that the instrument scales itself: the reading for each unit of what is wired to it."""
+        self.sensor_faults = SensorFaults()
+        self.reply_pace = ReplyPace(self._transmit)
         self.overloaded = self.silent = self.unplugged = False
+        self.unplugged_for_good = False
+        """False during a `replug`, when it is `unplugged` but keeps its power."""
+        self.dropping = False
+        """What it sends now vanishes."""
         self.congested = False
         """The other end has not read for so long that the line's buffers are full."""
         self.changing: Callable[[], None] = lambda: None
         """Call this just before an output changes, so that the plants catch up with the old value."""
         self.line: Callable[[bytes], None] = lambda data: None
         self.cut: Callable[[], None] = lambda: None
+        self.plug_in: Callable[[], None] = lambda: None
+        """Undoes `cut`, so that the port can be opened again."""
+        self._fault_ends: dict[str, asyncio.TimerHandle] = {}
         self._garbage: np.random.Generator | None = None
         self._late = False
         self._held: bytearray | None = None
@@ -50,8 +64,24 @@ class Emulator:
         """Whether the instrument is being told to drive this output."""
         return False
 
+    def drive_level(self, port: str) -> float:
+        """How hard and which way it is being told to drive this output, in any unit. Zero if it is not."""
+        return float(self.energised(port))
+
+    def input_limits(self, port: str) -> tuple[float, float]:
+        """The range of an input's converter, in the unit of `read`."""
+        return -math.inf, math.inf
+
     def read(self, port: str, times: Array | None = None) -> Array:
         """An input at the given times, or now. One with nothing wired to it reads zero."""
+        return self.sensor_faults(port, self.read_unfaulted(port, times))
+
+    def as_reported(self, port: str, reading: float) -> float:
+        """For a reading that the emulator works out itself, or adds noise to: lets `freeze` and `spike` act on it."""
+        return float(self.sensor_faults(port, np.array([reading]))[0])
+
+    def read_unfaulted(self, port: str, times: Array | None = None) -> Array:
+        """`read`, for an emulator that passes the result through `as_reported`."""
         times = np.array([now()]) if times is None else times
         values = self.inputs[port](times) if port in self.inputs else np.zeros(len(times))
         if port in self.flaws and len(times):
@@ -64,6 +94,11 @@ class Emulator:
         return [each for each in vars(self).values() if isinstance(each, SampleClock)]
 
     def send(self, data: bytes) -> None:
+        """Whole frames, since `drop` loses all of a call or none of it."""
+        if not self.dropping:
+            self.reply_pace.send(data)
+
+    def _transmit(self, data: bytes) -> None:
         if self.silent or self.unplugged:
             return
         if random := self._garbage:
@@ -78,15 +113,21 @@ class Emulator:
             self._held += data
 
     def inject(self, fault: str, random: np.random.Generator) -> None:
-        """`unplug`, `silence`, `garbage`, `late-reply` or `overload`, from now on."""
+        """`unplug`, `replug`, `silence`, `drop`, `garbage`, `late-reply` or `overload`, from now on."""
         self.silent |= fault == "silence"
         self.overloaded |= fault == "overload"
         self._late |= fault == "late-reply" and self._held is None
         if fault == "garbage":
             self._garbage = random
-        if fault == "unplug":
+        if fault == "drop":
+            self.dropping = True
+            self._end_after(fault, DROPPED_FOR, lambda: setattr(self, "dropping", False))
+        if fault in ("unplug", "replug"):
             self.unplugged = True
+            self.unplugged_for_good |= fault == "unplug"
             self.cut()
+        if fault == "replug":
+            self._end_after(fault, AWAY_FOR, self._come_back)
 
     @contextlib.asynccontextmanager
     async def served(self) -> AsyncIterator[str]:
@@ -96,7 +137,18 @@ class Emulator:
 
     def _release(self) -> None:
         held, self._held = self._held, None
-        self.send(bytes(held or b""))
+        self._transmit(bytes(held or b""))
+
+    def _end_after(self, fault: str, seconds: float, end: Callable[[], None]) -> None:
+        """The same fault once more prolongs it."""
+        if earlier := self._fault_ends.get(fault):
+            earlier.cancel()
+        self._fault_ends[fault] = asyncio.get_running_loop().call_later(seconds, end)
+
+    def _come_back(self) -> None:
+        if not self.unplugged_for_good:
+            self.unplugged = False
+            self.plug_in()
 
 
 class SampleClock:
@@ -118,6 +170,15 @@ class SampleClock:
         self._step, self._start, self._sent = 1 / (rate * (1 + self._drift + self.error)), now(), 0
         self._packet = max(round(packet * rate), 1)
         self._schedule()
+
+    def run_at(self, factor: float) -> None:
+        """From the next sample on, run at `factor` times the rate that was asked for."""
+        faster = (factor + self._drift) / (1 + self._drift + self.error)
+        self.error = factor - 1
+        if self._timer:
+            self._timer.cancel()
+            self._start, self._sent, self._step = self._start + self._sent * self._step, 0, self._step / faster
+            self._schedule()
 
     def stop(self) -> None:
         if self._timer:

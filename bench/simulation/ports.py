@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 import os
+import tempfile
 from collections.abc import AsyncIterator, Callable
+from pathlib import Path
 
 from bench.simulation.emulator import Emulator
 
@@ -18,8 +20,11 @@ async def offered(emulator: Emulator, heard: Callable[[], None]) -> AsyncIterato
         async with emulator.served() as address:
             yield address
     elif emulator.transport == "pty" and os.name == "posix":
-        with contextlib.closing(_Pty(emulator, heard)) as pty:
-            yield pty.path
+        with (
+            tempfile.TemporaryDirectory(prefix="hilbench-") as folder,
+            contextlib.closing(_Pty(emulator, heard, Path(folder, "tty"))) as pty,
+        ):
+            yield str(pty.path)
     else:
         with contextlib.closing(_Socket(emulator, heard)) as socket:
             port = await socket.listen()
@@ -29,23 +34,34 @@ async def offered(emulator: Emulator, heard: Callable[[], None]) -> AsyncIterato
 
 
 class _Pty:
-    def __init__(self, emulator: Emulator, heard: Callable[[], None]) -> None:
+    """`path` is a symlink, since a pty that is plugged in again has another name."""
+
+    def __init__(self, emulator: Emulator, heard: Callable[[], None], path: Path) -> None:
+        self._emulator, self._heard, self._loop = emulator, heard, asyncio.get_running_loop()
+        self.path = path
+        self._plug_in()
+        emulator.line, emulator.cut, emulator.plug_in = self._write, self._cut, self._plug_in
+
+    def close(self) -> None:
+        self._emulator.plug_in = lambda: None
+        self._cut()
+
+    def _plug_in(self) -> None:
         import tty  # not on Windows
 
-        self._emulator, self._heard, self._loop = emulator, heard, asyncio.get_running_loop()
         # The client's end stays open here too, so that clients can come and go.
         self._ours, self._theirs = os.openpty()
         tty.setraw(self._theirs)
         os.set_blocking(self._ours, False)
-        self.path = os.ttyname(self._theirs)
+        self.path.symlink_to(os.ttyname(self._theirs))
         self._unsent = bytearray()
-        self._open = True
+        self._open, self._emulator.congested = True, False
         self._loop.add_reader(self._ours, self._read)
-        emulator.line, emulator.cut = self._write, self.close
 
-    def close(self) -> None:
+    def _cut(self) -> None:
         if self._open:
             self._open = False
+            self.path.unlink(missing_ok=True)
             self._loop.remove_reader(self._ours)
             self._loop.remove_writer(self._ours)
             os.close(self._ours)
@@ -76,13 +92,27 @@ class _Socket:
     def __init__(self, emulator: Emulator, heard: Callable[[], None]) -> None:
         self._emulator, self._heard = emulator, heard
         self._clients: list[asyncio.StreamWriter] = []
-        emulator.line, emulator.cut = self._write, self.close
+        self._port = 0
+        self._returning: asyncio.Task[int] | None = None
+        emulator.line, emulator.cut, emulator.plug_in = self._write, self._cut, self._plug_in
 
     async def listen(self) -> int:
-        self._server = await asyncio.start_server(self._talk, "127.0.0.1", 0)
-        return int(self._server.sockets[0].getsockname()[1])
+        """On any free port at first, and on the same one after that."""
+        self._server = await asyncio.start_server(self._talk, "127.0.0.1", self._port)
+        self._port = int(self._server.sockets[0].getsockname()[1])
+        return self._port
 
     def close(self) -> None:
+        self._emulator.plug_in = lambda: None
+        self._cut()
+
+    def _plug_in(self) -> None:
+        self._emulator.congested = False
+        self._returning = asyncio.create_task(self.listen())
+
+    def _cut(self) -> None:
+        if self._returning:
+            self._returning.cancel()
         self._server.close()
         for client in self._clients:
             client.transport.abort()

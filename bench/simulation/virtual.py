@@ -1,6 +1,7 @@
 """A simulated rig, and the in-memory links that join it to the drivers."""
 
 import asyncio
+import math
 import tomllib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from bench import plugins
 from bench.clock import ticks
+from bench.driver import Driver
 from bench.errors import InputError
 from bench.link import Link
 from bench.plan import Plan
@@ -23,6 +25,9 @@ from bench.wiring import Bench
 if TYPE_CHECKING:
     from bench.engine.prompts import Prompt
 
+WRONG_RATE = 2.5
+"""The factor by which `wrong-rate` speeds up a stream, or slows down a polled instrument."""
+
 
 class MemoryLink(Link):
     def __init__(self, address: str, emulator: Emulator) -> None:
@@ -33,7 +38,7 @@ class MemoryLink(Link):
         if self._emulator.unplugged:
             raise OSError("the device is unplugged")
         self._emulator.line = self.received
-        self._emulator.cut = lambda: self.lost("unplugged")
+        self._emulator.cut = self._cut
 
     async def write(self, data: bytes) -> None:
         await asyncio.sleep(0.0005)  # or a loop of commands would never let virtual time pass
@@ -41,7 +46,15 @@ class MemoryLink(Link):
         self._emulator.receive(data)
 
     async def close(self) -> None:
-        self._emulator.line = lambda data: None
+        self._let_go()
+
+    def _cut(self) -> None:
+        self._let_go()  # a port that comes back is a new one, and this link hears nothing of it
+        self.lost("unplugged")
+
+    def _let_go(self) -> None:
+        if self._emulator.line == self.received:
+            self._emulator.line = lambda data: None
 
 
 class Simulation:
@@ -117,6 +130,34 @@ class Simulation:
         level = float(fault.name == "estop" and stop is not None and stop.stop_when == "high")
         for source in fault.sources:
             instrument, _, port = source.partition(".")
-            self.emulator(instrument).inputs[port] = constant(level)
-        if fault.instrument and not fault.sources:
+            emulator = self.emulator(instrument)
+            if fault.name == "freeze":
+                emulator.sensor_faults.freeze(port)
+            elif fault.name == "spike":
+                emulator.sensor_faults.spike(port, self._spike_bounds(source))
+            else:
+                emulator.inputs[port] = constant(level)
+        if fault.instrument and fault.name == "wrong-rate":
+            self._spoil_rate(fault.instrument)
+        elif fault.instrument and not fault.sources:
             self.emulator(fault.instrument).inject(fault.name, self._fault_random)
+
+    def _spike_bounds(self, source: str) -> list[float]:
+        """The trips of the source's channel, or else the ends of its converter's range, in the unit of `read`."""
+        channel = next(each for each in self.bench.channels.values() if each.source == source and not each.formula)
+        emulator = self.emulator(channel.instrument)
+        low, high = emulator.input_limits(channel.port)
+        scale = (channel.scale or 1.0) * emulator.gains.get(channel.port, 1.0)
+        trips = [
+            (trip - channel.offset) / scale for trip in (channel.trip_below, channel.trip_above) if trip is not None
+        ]
+        return [min(max(trip, low), high) for trip in trips] or [end for end in (high, low) if math.isfinite(end)]
+
+    def _spoil_rate(self, instrument: str) -> None:
+        emulator, driver = self.emulator(instrument), self.bench.driver(instrument)
+        only_polls = type(driver).stream is Driver.stream
+        if only_polls or not emulator.sample_clocks():
+            emulator.reply_pace.slow(WRONG_RATE, driver.options.rate, driver.options.timeout)
+            return
+        for clock in emulator.sample_clocks():
+            clock.run_at(WRONG_RATE)

@@ -35,7 +35,10 @@ class Converter(Emulator):
         raise NotImplementedError
 
     def energised(self, port: str) -> bool:
-        return bool(self.output.any()) and not self.unplugged
+        return bool(self.output.any()) and not self.unplugged_for_good
+
+    def input_limits(self, port: str) -> tuple[float, float]:
+        return -self.input_range, self.input_range
 
     def inject(self, fault: str, random: np.random.Generator) -> None:
         """There are no bytes to garble. `late-reply` holds up the callbacks."""
@@ -46,7 +49,7 @@ class Converter(Emulator):
 
     @property
     def held_up(self) -> bool:
-        return self.silent or now() < self._held_until
+        return self.silent or self.dropping or now() < self._held_until
 
     def run(self, rate: float, block: int) -> None:
         self._timer.start(rate / block, block / rate)

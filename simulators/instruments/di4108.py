@@ -45,6 +45,15 @@ class Di4108(LineEmulator):
         if not self._clock.running:  # nothing is echoed during a scan
             self.send(f"{line}{answer}\r".encode("latin-1"))
 
+    def input_limits(self, port: str) -> tuple[float, float]:
+        codes = {word & 0x0F: word >> 8 for word in self._scan}
+        if port == "frequency":
+            return 0.0, HERTZ[codes.get(9, 1) - 1]
+        if port[0] == "a":
+            volts = VOLTS[codes.get(int(port[1]), 0) % 6]
+            return -volts, volts
+        return super().input_limits(port) if port == "counter" else (0.0, 1.0)
+
     def _packet_bytes(self) -> int:
         return 16 << self._settings["ps"]
 
@@ -52,6 +61,8 @@ class Di4108(LineEmulator):
         if self.congested:
             self._clock.stop()
             self.send(b"stop 01")
+            return
+        if self.dropping:  # whole scans go; a packet may end in the middle of one
             return
         scans = np.array([self._entry(word & 0x0F, word >> 8, times) for word in self._scan], float)
         self._unsent += np.minimum(np.maximum(np.rint(scans.T), -32768), 32767).astype("<i2").tobytes()

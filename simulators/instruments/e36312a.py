@@ -43,12 +43,16 @@ class E36312a(ScpiEmulator):
             f"[SOURce:]VOLTage{LEVEL}?": lambda given: real(self._addressed(given).volts),
             f"[SOURce:]CURRent{LEVEL}?": lambda given: real(self._addressed(given).amperes),
             "OUTPut[:STATe]?": lambda given: str(int(self._addressed(given).on)),
-            "MEASure[:SCALar]:CURRent[:DC]?": lambda given: self._measure(given, 1.0),
-            "MEASure[:SCALar]:VOLTage[:DC]?": lambda given: self._measure(given, self._resistance),
+            "MEASure[:SCALar]:CURRent[:DC]?": lambda given: self._measure(given, "current", 1.0),
+            "MEASure[:SCALar]:VOLTage[:DC]?": lambda given: self._measure(given, "voltage", self._resistance),
         }
 
     def energised(self, port: str) -> bool:
         return self._channels[port[-1]].on
+
+    def drive_level(self, port: str) -> float:
+        channel = self._channels[port[-1]]
+        return channel.amperes * channel.on
 
     def current(self, channel: int) -> Signal:
         return lambda times: self._current(self._channels[str(channel)], times)
@@ -62,10 +66,13 @@ class E36312a(ScpiEmulator):
         return float(self._current(channel, np.array([now()]))[0])
 
     def _addressed(self, given: list[str]) -> _Channel:
+        return self._channels[self._number(given)]
+
+    def _number(self, given: list[str]) -> str:
         named = re.fullmatch(r"\(@(.*)\)", given[-1]) if given else None
         if named and named[1] not in self._channels:
             raise ScpiError(-222, "Data out of range")
-        return self._channels[named[1] if named else "1"]
+        return named[1] if named else "1"
 
     def _set(self, given: list[str], setting: str) -> None:
         channel = self._addressed(given)
@@ -73,5 +80,6 @@ class E36312a(ScpiEmulator):
         channel.current_then, channel.since = self._present_current(channel), now()
         setattr(channel, setting, value)
 
-    def _measure(self, given: list[str], factor: float) -> str:
-        return real(9.9e37 if self.overloaded else round(factor * self._present_current(self._addressed(given)), 4))
+    def _measure(self, given: list[str], quantity: str, factor: float) -> str:
+        true = factor * self._present_current(self._addressed(given))
+        return real(9.9e37 if self.overloaded else round(self.as_reported(quantity + self._number(given), true), 4))

@@ -31,6 +31,9 @@ class Gsv8(Emulator):
             else:
                 self._carry_out(frame[2], frame[3:-1])
 
+    def input_limits(self, port: str) -> tuple[float, float]:
+        return -self._full_scale, self._full_scale
+
     def _carry_out(self, command: int, payload: bytes) -> None:
         if PAYLOADS.get(command) != len(payload):
             self._reply(BAD_COUNT if command in PAYLOADS else UNKNOWN)

@@ -19,6 +19,9 @@ class Ild1420(LineEmulator):
     def command(self, line: str) -> None:
         self.send(f"{self._answer(line.upper().split())}\r\n->".encode())
 
+    def input_limits(self, port: str) -> tuple[float, float]:
+        return 0.0, self._span
+
     def _answer(self, words: list[str]) -> str:
         match words:
             case ["GETINFO"]:

@@ -48,6 +48,9 @@ class Ks34465a(ScpiEmulator):
             "MEASure[:VOLTage]:DC?": lambda _: real(self._measured(self.read("voltage"))[0]),
         }
 
+    def input_limits(self, port: str) -> tuple[float, float]:
+        return -self._range, self._range
+
     def _fastest(self) -> float:
         return self._aperture * (1 + self._auto_zero)
 

@@ -39,6 +39,9 @@ class Ms300(ModbusEmulator):
     def energised(self, port: str) -> bool:
         return self._running
 
+    def drive_level(self, port: str) -> float:
+        return self._to
+
     def trip(self, fault: int) -> None:
         self.changing()
         self.fault, self._running = fault, False
@@ -68,15 +71,17 @@ class Ms300(ModbusEmulator):
             case 0x2101:
                 return self._status()
             case 0x2103:
-                return round(abs(self._output()) * 100)
+                return round(abs(self.as_reported("frequency", self._output())) * 100)
             case 0x2104:
                 return min(round(abs(self.read("current")[0]) * 100), 0xFFFF)
             case 0x2105:
                 return 3110
             case 0x2106:
-                return round(2200 * abs(self._output()) * 100 / self.parameters[MAX_FREQUENCY])
+                volts = 220 * abs(self._output()) * 100 / self.parameters[MAX_FREQUENCY]
+                return round(abs(self.as_reported("voltage", volts)) * 10)
             case 0x210C:
-                return round(abs(self.read("speed")[0] if "speed" in self.inputs else 30 * self._output()))
+                speed = self.read_unfaulted("speed")[0] if "speed" in self.inputs else 30 * self._output()
+                return round(abs(self.as_reported("speed", speed)))
             case 0x211F:
                 return 0x0200
         if not (0x2100 <= address <= 0x211F or address in (0x2000, 0x2002)):

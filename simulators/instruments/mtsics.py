@@ -26,6 +26,9 @@ class Mtsics(LineEmulator):
         self._before, self._placed = self._on_the_pan(), now()
         self.inputs["mass"] = constant(grams)
 
+    def input_limits(self, port: str) -> tuple[float, float]:
+        return 0.0, self._capacity
+
     def command(self, line: str) -> None:
         if line in ("S", "SI", "@"):
             self._repeating.stop()
@@ -54,7 +57,7 @@ class Mtsics(LineEmulator):
 
     def _weigh(self, command: str) -> None:
         name, status = "S" if command == "SI" else command, "D" if self._unsettled_for() else "S"
-        gross = self._on_the_pan() + self._random.normal(0.0, 0.7 * 10.0**-self._decimals)
+        gross = self.as_reported("mass", self._on_the_pan() + self._random.normal(0.0, 0.7 * 10.0**-self._decimals))
         if self.overloaded or not -0.1 * self._capacity < gross <= self._capacity:
             self._reply(f"{name} {'+' if self.overloaded or gross > 0 else '-'}")
         elif name == "S":
@@ -70,7 +73,7 @@ class Mtsics(LineEmulator):
         return max(self._placed + self.settling - now(), 0.0)
 
     def _on_the_pan(self) -> float:
-        mass = float(self.read("mass")[0])
+        mass = float(self.read_unfaulted("mass")[0])
         return mass + (self._before - mass) * (self._unsettled_for() / self.settling) ** 3
 
     def _shown(self, grams: float) -> str:

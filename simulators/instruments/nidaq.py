@@ -65,7 +65,7 @@ class NiDaq(Converter):
             else:
                 playing.end(RAN_DRY)
         sampling.put(self.convert(output, sampling.timing.samp_clk_rate, sampling.ai_channels.full_scales))
-        if sampling.samples.shape[1] > sampling.timing.size:
+        if self.dropping or sampling.samples.shape[1] > sampling.timing.size:
             self.halt()
             sampling.end(OVERWRITTEN)
         for _ in range(0 if self.held_up else sampling.samples.shape[1] // sampling.block):

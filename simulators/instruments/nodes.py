@@ -41,6 +41,7 @@ class SensorNodes(Emulator):
     """In `--sim` it stands in for the broker and its client library; `sim serve` publishes to a real broker.
 
     `unplug` takes the broker away, `silence` the nodes, and under `overload` they send null.
+    A served broker stays through a `replug`, since it may not be ours: the nodes lose their way to it.
     """
 
     transport = "library"
@@ -71,7 +72,7 @@ class SensorNodes(Emulator):
             self._subscribers.remove(subscriber)
 
     def publish(self, message: Message) -> None:
-        if self.silent or self.unplugged:
+        if self.silent or self.unplugged or self.dropping:
             return
         if random := self._noise:
             self._noise, message = None, Message(message.topic, b"\xff" + random.bytes(7) + message.payload)
@@ -86,6 +87,7 @@ class SensorNodes(Emulator):
             asyncio.get_running_loop().call_later(LATE_BY, self._catch_up)
         if fault == "unplug":
             self._outbox.put_nowait(None)
+        if fault in ("unplug", "replug"):
             for subscriber in self._subscribers:
                 subscriber.inbox.put_nowait(None)
 
@@ -103,7 +105,7 @@ class SensorNodes(Emulator):
             for _, clock in self._clocks:
                 clock.stop()
             # Asked to end, because on Python 3.11 a publish that has just finished swallows a cancellation.
-            self.unplugged = True
+            self.unplugged = self.unplugged_for_good = True
             self._outbox.put_nowait(None)
             await asyncio.wait([serving], timeout=3.0)
             serving.cancel()
@@ -112,7 +114,7 @@ class SensorNodes(Emulator):
         from aiomqtt import MqttError
 
         async with contextlib.nullcontext(self._broker) if self._broker else embedded_broker() as url:
-            while not self.unplugged:
+            while not self.unplugged_for_good:
                 self._outbox = asyncio.Queue()  # what a node could not send is gone
                 self._deliver = self._outbox.put_nowait
                 try:

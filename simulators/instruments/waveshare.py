@@ -48,6 +48,9 @@ class WaveshareAnalog(ModbusEmulator):
         self._volts = volts
         self.modes = [0] * 8
 
+    def input_limits(self, port: str) -> tuple[float, float]:
+        return 0.0, 20.0 if self.modes[int(port.removeprefix("ai")) - 1] in (2, 3) else self._volts
+
     def get(self, table: str, address: int) -> int:
         if table == "holding":
             return self.modes[self._mode_at(address)]
@@ -56,8 +59,8 @@ class WaveshareAnalog(ModbusEmulator):
         if address >= 8:
             raise Refusal(NO_ADDRESS)
         port, mode = f"ai{address + 1}", self.modes[address]
-        top = 20.0 if mode in (2, 3) else self._volts
-        share = 1.0 if self.overloaded else float(self.read(port)[0]) / top if port in self.inputs else 0.0
+        _, top = self.input_limits(port)
+        share = 1.0 if self.overloaded else float(self.read(port)[0]) / top
         code = round(min(max(share, 0.0), 1.0) * 4095)
         return code if mode == 4 else round(code / 4095 * top * 1000)
 

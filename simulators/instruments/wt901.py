@@ -28,6 +28,9 @@ class Wt901(Emulator):
             self._heard = self._heard[start + 5 :]
             self._carry_out(register, value)
 
+    def input_limits(self, port: str) -> tuple[float, float]:
+        return -16.0, 16.0
+
     def _carry_out(self, register: int, value: int) -> None:
         rate = self.registers[0x03]
         if register == 0x27:
