@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import math
+from collections import deque
 from collections.abc import AsyncIterator, Callable
 from typing import Literal
 
@@ -11,12 +12,12 @@ import numpy as np
 from bench.blocks import Array
 from bench.clock import now
 from bench.simulation.plant import Signal
-from bench.simulation.reply_pace import ReplyPace
 from bench.simulation.sensor_faults import SensorFaults
 
 LATE_BY = 1.3
 """Seconds by which `late-reply` holds the line: longer than a driver waits by default."""
 DROPPED_FOR = 0.4
+"""Seconds for which `drop` loses what is sent."""
 AWAY_FOR = 1.0
 """Seconds for which `replug` takes the port away."""
 
@@ -35,7 +36,8 @@ class Emulator:
         self.gains: dict[str, float] = {}
         """For a port that the instrument scales itself: the reading for each unit of what is wired to it."""
         self.sensor_faults = SensorFaults()
-        self.reply_pace = ReplyPace(self._transmit)
+        self.reply_delay = 0.0
+        """Seconds that everything it sends takes to leave. This is `wrong-rate` on a polled instrument."""
         self.overloaded = self.silent = self.unplugged = False
         self.unplugged_for_good = False
         """False during a `replug`, when it is `unplugged` but keeps its power."""
@@ -50,6 +52,7 @@ class Emulator:
         self.plug_in: Callable[[], None] = lambda: None
         """Undoes `cut`, so that the port can be opened again."""
         self._fault_ends: dict[str, asyncio.TimerHandle] = {}
+        self._delayed_replies: deque[bytes] = deque()
         self._garbage: np.random.Generator | None = None
         self._late = False
         self._held: bytearray | None = None
@@ -63,10 +66,6 @@ class Emulator:
     def energised(self, port: str) -> bool:
         """Whether the instrument is being told to drive this output."""
         return False
-
-    def drive_level(self, port: str) -> float:
-        """How hard and which way it is being told to drive this output, in any unit. Zero if it is not."""
-        return float(self.energised(port))
 
     def input_limits(self, port: str) -> tuple[float, float]:
         """The range of an input's converter, in the unit of `read`."""
@@ -95,10 +94,16 @@ class Emulator:
 
     def send(self, data: bytes) -> None:
         """Whole frames, since `drop` loses all of a call or none of it."""
-        if not self.dropping:
-            self.reply_pace.send(data)
+        if self.dropping:
+            return
+        if self.reply_delay:
+            self._delayed_replies.append(data)  # timers that are due together run in any order
+            loop = asyncio.get_running_loop()
+            loop.call_later(self.reply_delay, lambda: self._put_on_the_line(self._delayed_replies.popleft()))
+        else:
+            self._put_on_the_line(data)
 
-    def _transmit(self, data: bytes) -> None:
+    def _put_on_the_line(self, data: bytes) -> None:
         if self.silent or self.unplugged:
             return
         if random := self._garbage:
@@ -137,7 +142,7 @@ class Emulator:
 
     def _release(self) -> None:
         held, self._held = self._held, None
-        self._transmit(bytes(held or b""))
+        self._put_on_the_line(bytes(held or b""))
 
     def _end_after(self, fault: str, seconds: float, end: Callable[[], None]) -> None:
         """The same fault once more prolongs it."""

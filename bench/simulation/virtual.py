@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 WRONG_RATE = 2.5
 """The factor by which `wrong-rate` speeds up a stream, or slows down a polled instrument."""
+WITHIN_TIMEOUT = 0.8
+"""The share of its driver's timeout for which a reply is held at most: the instrument is slow, not silent."""
 
 
 class MemoryLink(Link):
@@ -143,21 +145,21 @@ class Simulation:
             self.emulator(fault.instrument).inject(fault.name, self._fault_random)
 
     def _spike_bounds(self, source: str) -> list[float]:
-        """The trips of the source's channel, or else the ends of its converter's range, in the unit of `read`."""
+        """On each side, the channel's trip or the end of its converter's range, in the unit of `read`."""
         channel = next(each for each in self.bench.channels.values() if each.source == source and not each.formula)
         emulator = self.emulator(channel.instrument)
         low, high = emulator.input_limits(channel.port)
         scale = (channel.scale or 1.0) * emulator.gains.get(channel.port, 1.0)
-        trips = [
-            (trip - channel.offset) / scale for trip in (channel.trip_below, channel.trip_above) if trip is not None
-        ]
-        return [min(max(trip, low), high) for trip in trips] or [end for end in (high, low) if math.isfinite(end)]
+        below = -math.inf if channel.trip_below is None else channel.trip_below
+        above = math.inf if channel.trip_above is None else channel.trip_above
+        bounds = np.clip((np.array([above, below]) - channel.offset) / scale, low, high)
+        return [float(bound) for bound in bounds if math.isfinite(bound)]
 
     def _spoil_rate(self, instrument: str) -> None:
         emulator, driver = self.emulator(instrument), self.bench.driver(instrument)
         only_polls = type(driver).stream is Driver.stream
         if only_polls or not emulator.sample_clocks():
-            emulator.reply_pace.slow(WRONG_RATE, driver.options.rate, driver.options.timeout)
+            emulator.reply_delay = min(WRONG_RATE / driver.options.rate, WITHIN_TIMEOUT * driver.options.timeout)
             return
         for clock in emulator.sample_clocks():
             clock.run_at(WRONG_RATE)

@@ -50,10 +50,6 @@ class E36312a(ScpiEmulator):
     def energised(self, port: str) -> bool:
         return self._channels[port[-1]].on
 
-    def drive_level(self, port: str) -> float:
-        channel = self._channels[port[-1]]
-        return channel.amperes * channel.on
-
     def current(self, channel: int) -> Signal:
         return lambda times: self._current(self._channels[str(channel)], times)
 

@@ -28,9 +28,6 @@ class FrameSketch(LineEmulator):
     def energised(self, port: str) -> bool:
         return self._demand != 0
 
-    def drive_level(self, port: str) -> float:
-        return self._demand
-
     def inject(self, fault: str, random: np.random.Generator) -> None:
         super().inject(fault, random)
         if fault == "unplug":  # it draws its power from the cable, and makes the motor's steps itself

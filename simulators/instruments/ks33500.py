@@ -47,9 +47,6 @@ class Ks33500(ScpiEmulator):
     def energised(self, port: str) -> bool:
         return self._on
 
-    def drive_level(self, port: str) -> float:
-        return (self._peak + abs(self._offset)) * self._on
-
     def output(self, step: float, random: np.random.Generator) -> Signal:
         """Open-circuit volts, for one plant that asks for them every `step` seconds."""
         memory, designs = np.zeros((2, 2)), {}

@@ -39,9 +39,6 @@ class Ms300(ModbusEmulator):
     def energised(self, port: str) -> bool:
         return self._running
 
-    def drive_level(self, port: str) -> float:
-        return self._to
-
     def trip(self, fault: int) -> None:
         self.changing()
         self.fault, self._running = fault, False

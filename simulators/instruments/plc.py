@@ -99,9 +99,6 @@ class Plc(ModbusEmulator):
             return self._directions[port] != 0
         return self.value(port) != self._points[port].offset
 
-    def drive_level(self, port: str) -> float:
-        return self.value(port) - self._points[port].offset if self.energised(port) else 0.0
-
     def addressed(self) -> None:
         self._scan.clear()  # the words of one number must come from one reading
 

@@ -76,7 +76,7 @@ def run(protocol, draw, seed):
         emulator = simulation.emulator(channel.instrument)
         if not channel.formula and channel.port in emulator.inputs:
             felt[name] = Felt()
-            emulator.read = felt[name].watching(emulator.read, emulator, channel)
+            emulator.read_unfaulted = felt[name].watching(emulator.read_unfaulted, emulator, channel)
     if draw.watch:
         draw.watch(simulation.rig)
     with tempfile.TemporaryDirectory() as folder:
