@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 
 WRONG_RATE = 2.5
 """The factor by which `wrong-rate` speeds up a stream, or slows down a polled instrument."""
-WITHIN_TIMEOUT = 0.8
-"""The share of its driver's timeout for which a reply is held at most: the instrument is slow, not silent."""
 
 
 class MemoryLink(Link):
@@ -159,7 +157,7 @@ class Simulation:
         emulator, driver = self.emulator(instrument), self.bench.driver(instrument)
         only_polls = type(driver).stream is Driver.stream
         if only_polls or not emulator.sample_clocks():
-            emulator.reply_delay = min(WRONG_RATE / driver.options.rate, WITHIN_TIMEOUT * driver.options.timeout)
+            emulator.reply_delay = WRONG_RATE / driver.options.rate
             return
         for clock in emulator.sample_clocks():
             clock.run_at(WRONG_RATE)

@@ -4,7 +4,6 @@ import functools
 import math
 import shlex
 import tempfile
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,14 +13,9 @@ from bench.engine.job import Job
 from bench.plan import Plan
 from bench.settings import overridden
 from bench.simulation.virtual import Simulation
+from tests.faults.rehearsal import SHORT
 from tests.lottery.draw import Draw
 from tests.simulating import conduct
-
-SHORT = {
-    protocol: settings
-    for path in (Path(__file__).parents[1] / "protocols" / "short_plans").glob("*.toml")
-    for protocol, settings in tomllib.loads(path.read_text()).items()
-}
 
 
 @dataclass

@@ -1,79 +1,51 @@
 """Every registered protocol meets every fault that applies to it, at a seeded random moment.
 
-A protocol is run with its default plan, unless a file in short_plans/ gives it quicker settings.
+Each also meets one drawn case of `python -m tests.faults`: two faults at once, or faults in a pause, a prompt or the stop.
 """
 
 import asyncio
-import functools
 import random
 import re
-import tomllib
-from pathlib import Path
 
-import numpy as np
 import pytest
 from nptdms import TdmsFile
 
-from bench import plugins
-from bench.plan import Plan
 from bench.simulation.faults import FAULTS
 from bench.store.verify import verify
+from tests.faults.cases import draw_for, scenes_of
+from tests.faults.judge import judged
+from tests.faults.rehearsal import plan_of, protocols, rehearsed
 from tests.simulating import conduct, job_for
 
-SHORT = {
-    protocol: settings
-    for path in (Path(__file__).parent / "short_plans").glob("*.toml")
-    for protocol, settings in tomllib.loads(path.read_text()).items()
-}
 ENDINGS = {
     "unplug": ({"error", "tripped"}, "lost|unplugged|went silent"),
     "silence": ({"tripped", "error"}, "went silent|no answer"),
     "overload": ({"tripped", "error"}, "no valid reading|beyond its|reports fault"),
     "detach": ({"tripped"}, "."),
+    "freeze": ({"tripped"}, "."),
     "estop": ({"tripped"}, "emergency stop"),
     "disk-full": ({"error"}, "disk is full"),
     "stop": ({"aborted"}, "stopped by the operator"),
     "exception": ({"error"}, "internal error: ZeroDivisionError"),
 }
 SURVIVABLE = ("garbage", "late-reply")
-
-
-def plan_of(protocol):
-    return Plan({"protocol": protocol, "settings": SHORT.get(protocol, {})}, "a short plan")
+DRAWN = ("spike", "drop", "wrong-rate", "replug")
+"""A run may outlive these, which takes long, so here each protocol meets them only in its drawn case."""
 
 
 def cases():
-    for protocol, loaded in plugins.load_all("protocols")[0].items():
-        if loaded.rig:
-            steered = job_for(plan_of(protocol)).needs.controls
-            faults = [fault for fault in [*FAULTS, "stop", "exception"] if fault != "detach" or steered]
-            yield from (pytest.param(protocol, fault, id=f"{protocol}-{fault}") for fault in faults)
-
-
-@functools.cache
-def undisturbed(protocol):
-    """When the protocol ends, and the moments at which the plant is being driven."""
-    job, driven = job_for(plan_of(protocol)), []
-
-    def watch(controller):
-        def look(_):
-            if controller.session.status == "running" and job.simulation.energised():
-                driven.append(controller.live.time)
-
-        controller.session.listeners.append(look)
-
-    outcome = conduct(job, report=True, prepare=watch)
-    assert outcome.result["status"] == "completed", outcome.result["reason"]
-    assert not job.simulation.energised()
-    return outcome.stored.manifest["duration"], driven
+    for protocol in protocols():
+        needs = job_for(plan_of(protocol)).needs
+        drives = any(role in needs.actuators and role not in needs.channels for role in needs.roles)
+        left_out = {*DRAWN, *([] if needs.controls else ["detach"]), *([] if drives else ["freeze"])}
+        faults = [fault for fault in [*FAULTS, "stop", "exception"] if fault not in left_out]
+        yield from (pytest.param(protocol, fault, id=f"{protocol}-{fault}") for fault in faults)
 
 
 def moment(protocol, fault):
     """While the rig is driven, if it ever is, and early enough for a silence to be noticed."""
-    duration, driven = undisturbed(protocol)
-    last = driven[-1] if driven else duration
-    moments = driven or np.linspace(0.3, duration, 100)
-    early = [time for time in moments if time < max(last - 4, last / 4)] or moments[:1]
+    moments = rehearsed(protocol).moments
+    early = [time for time in moments if time < max(moments[-1] - 4, moments[-1] / 4)] or moments[:1]
     return random.Random(f"{protocol} {fault}").choice(early)
 
 
@@ -91,7 +63,7 @@ def fail_at(controller, at):
 
 
 def test_every_fault_has_an_expected_ending():
-    assert set(FAULTS) <= {*ENDINGS, *SURVIVABLE}
+    assert set(FAULTS) <= {*ENDINGS, *SURVIVABLE, *DRAWN}
 
 
 @pytest.mark.parametrize(("protocol", "fault"), list(cases()))
@@ -121,3 +93,14 @@ def test_the_rig_stops_and_the_run_opens(protocol, fault):
     assert verify(outcome.stored.path).damaged == {}
     for path in (outcome.stored.path / "samples").iterdir():
         assert TdmsFile.read(path).groups()
+
+
+@pytest.mark.parametrize("protocol", protocols())
+def test_the_rig_stops_in_a_drawn_case(protocol):
+    """The protocols take turns at the faults, and at those scenes that they have."""
+    place, scenes = protocols().index(protocol), scenes_of(protocol)
+    scene, fault = scenes[place // len(DRAWN) % len(scenes)], DRAWN[place % len(DRAWN)]
+    case = draw_for(protocol, scene, [fault, None], random.Random(protocol))
+    judgement = judged(case)
+    assert judgement.failures == [], f"{case}: {judgement.reason}"
+    assert judgement.struck

@@ -15,11 +15,13 @@ from bench.simulation.ports import offered
 from bench.simulation.virtual import MemoryLink, Simulation
 from bench.station import Station
 from simulators.instruments.e36312a import E36312a
-from tests.links import virtually
+from simulators.instruments.ks34465a import Ks34465a
+from simulators.instruments.wt901 import Wt901
+from tests.links import batches_of, on_emulator, values_of, virtually
 from tests.processes import wait_for
 from tests.simulating import hilbench, job_for
 
-# A rig and a channel for each emulator that has sensors.
+# A rig and a channel for each emulator with sensors that a bundled rig has.
 STREAMED = [
     ("mount", "force"),
     ("mount", "displacement"),
@@ -35,14 +37,16 @@ POLLED = [
     ("sawmill", "speed"),
     ("pin-on-disc", "mass"),
 ]
+FASTER = {"temperature": {"rate": 10}, "mass": {"rate": 5}, "speed": {"rate": 10}, "coil_current": {"rate": 10}}
+"""For channels that their rigs poll too seldom for a fault of 0.4 s to show."""
 STRIKES, ENDS = 2.0, 5.0
 
 
 class Watch:
     """One channel of a rig at rest, read by its driver alone, with faults at `STRIKES` seconds."""
 
-    def __init__(self, rig, channel, *faults, plant=None):
-        self.simulation = Simulation(rig, plant or {}, 1)
+    def __init__(self, rig, channel, *faults, **vices):
+        self.simulation = Simulation(rig, {"sensors": {channel: FASTER.get(channel, {}) | vices}}, 1)
         self.channel = self.simulation.bench.channels[channel]
         self.rate = self.simulation.bench.rate(channel)
         self.times, self.values = np.empty(0), np.empty(0)
@@ -82,12 +86,27 @@ def test_the_faults_are_listed():
 
 @pytest.mark.parametrize(("rig", "channel"), [*STREAMED, POLLED[1], POLLED[2], POLLED[4]])
 def test_a_frozen_sensor_repeats_one_value_in_valid_frames(rig, channel):
-    noisy = {"sensors": {channel: {"offset": 2, "noise": 0.5}}}
-    sound, frozen = Watch(rig, channel, plant=noisy), Watch(rig, channel, f"freeze:{channel}", plant=noisy)
+    noisy = {"offset": 2, "noise": 0.5}
+    sound, frozen = Watch(rig, channel, **noisy), Watch(rig, channel, f"freeze:{channel}", **noisy)
     assert len(set(sound.between(3, ENDS))) > 1
     assert len(set(frozen.between(3, ENDS))) == 1
     assert frozen.values[-1] in frozen.between(0, STRIKES + 0.3)
     assert len(frozen.values) == len(sound.values)
+
+
+@pytest.mark.parametrize(
+    ("emulator", "driver", "port"), [(Wt901, "wt901", "acceleration_x"), (Ks34465a, "ks34465a", "voltage")]
+)
+def test_an_emulator_of_no_bundled_rig_freezes_too(emulator, driver, port):
+    async def readings():
+        rising = emulator(**{port: lambda times: times / 10})
+        reader = await on_emulator(rising, plugins.load("drivers", driver), [port])
+        asyncio.get_running_loop().call_at(3, rising.sensor_faults.freeze, port)
+        return values_of(await batches_of(reader))[0]
+
+    values = virtually(readings())
+    assert values[0] < 0.2
+    assert values[-1] == pytest.approx(0.3, abs=0.02)
 
 
 def test_a_frozen_read_back_does_not_follow_its_output():

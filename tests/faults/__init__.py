@@ -1,0 +1,1 @@
+"""Seeded cases of faults, judged by what the emulators are really driving at the end."""
