@@ -57,5 +57,5 @@ def test_an_installed_plug_in_works_everywhere_beside_a_broken_one(tmp_path):
     beside_it(sys.executable, "-c", IN_THE_DASHBOARD)
     matrix = ["tests/protocols/test_fault_matrix.py", "-k", "spring-rate", "--basetemp", tmp_path / "matrix"]
     assert (
-        "9 passed" in beside_it(sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *matrix, folder=ROOT).stdout
+        "11 passed" in beside_it(sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *matrix, folder=ROOT).stdout
     )

@@ -38,16 +38,18 @@ def draw(seed, number):
     """The protocols take turns, and half of the cases have two faults."""
     chance, names = random.Random(f"{seed} {number}"), protocols()
     protocol = names[number % len(names)]
-    return draw_for(protocol, chance.choice(scenes_of(protocol)), [None] * chance.choice([1, 2]), chance)
+    scene = chance.choice(scenes_of(protocol))
+    delay = chance.choice(INTO_THE_STOP) if scene == "stop" else 0.0
+    return draw_for(protocol, scene, [None] * chance.choice([1, 2]), chance, delay)
 
 
-def draw_for(protocol, scene, names, chance):
-    """`names` has a fault's name, or None for any, for each fault of the case."""
+def draw_for(protocol, scene, names, chance, delay=0.0):
+    """`names` has a fault's name, or None for any, for each fault of the case. The first comes after `delay`."""
     rehearsal, job = rehearsed(protocol), job_for(plan_of(protocol))
     moments = {"pause": rehearsal.pausable, "prompt": rehearsal.prompts}.get(scene, rehearsal.moments)
     if scene == "pause":
         moments = moments[: len(moments) // 2 + 1]  # a protocol may end its step before it gets round to pausing
-    delay, faults = chance.choice(INTO_THE_STOP) if scene == "stop" else 0.0, []
+    faults = []
     for name in names:
         faults.append(f"{_aimed(name, job, chance)}@{delay:g}")
         delay += chance.choice(AFTER_THE_FIRST)

@@ -1,6 +1,6 @@
 """Every registered protocol meets every fault that applies to it, at a seeded random moment.
 
-Each also meets one drawn case of `python -m tests.faults`: two faults at once, or faults in a pause, a prompt or the stop.
+Each also meets one drawn case of `python -m tests.faults`: two faults, in its run, a pause, a prompt or the stop.
 """
 
 import asyncio
@@ -30,13 +30,13 @@ ENDINGS = {
 }
 SURVIVABLE = ("garbage", "late-reply")
 DRAWN = ("spike", "drop", "wrong-rate", "replug")
-"""A run may outlive these, which takes long, so here each protocol meets them only in its drawn case."""
+"""A run may outlive these, which takes long, so here each protocol meets one of them, in its drawn case."""
 
 
 def cases():
     for protocol in protocols():
         needs = job_for(plan_of(protocol)).needs
-        drives = any(role in needs.actuators and role not in needs.channels for role in needs.roles)
+        drives = any(role in needs.actuators for role in needs.roles)
         left_out = {*DRAWN, *([] if needs.controls else ["detach"]), *([] if drives else ["freeze"])}
         faults = [fault for fault in [*FAULTS, "stop", "exception"] if fault not in left_out]
         yield from (pytest.param(protocol, fault, id=f"{protocol}-{fault}") for fault in faults)
