@@ -4,7 +4,6 @@ import functools
 import math
 import shlex
 import tempfile
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,14 +13,9 @@ from bench.engine.job import Job
 from bench.plan import Plan
 from bench.settings import overridden
 from bench.simulation.virtual import Simulation
+from tests.faults.rehearsal import SHORT
 from tests.lottery.draw import Draw
 from tests.simulating import conduct
-
-SHORT = {
-    protocol: settings
-    for path in (Path(__file__).parents[1] / "protocols" / "short_plans").glob("*.toml")
-    for protocol, settings in tomllib.loads(path.read_text()).items()
-}
 
 
 @dataclass
@@ -76,7 +70,7 @@ def run(protocol, draw, seed):
         emulator = simulation.emulator(channel.instrument)
         if not channel.formula and channel.port in emulator.inputs:
             felt[name] = Felt()
-            emulator.read = felt[name].watching(emulator.read, emulator, channel)
+            emulator.read_unfaulted = felt[name].watching(emulator.read_unfaulted, emulator, channel)
     if draw.watch:
         draw.watch(simulation.rig)
     with tempfile.TemporaryDirectory() as folder:
