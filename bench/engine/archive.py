@@ -31,6 +31,7 @@ class Archive:
     def __init__(self, job: Job, session: Session) -> None:
         """Creates or reopens the folder, and starts the run's clock."""
         self._job, self._session, self._live = job, session, session.live
+        self.manifest: dict[str, Any] = {}
         self.saved: dict[str, Any] = {}
         self.last_readings: dict[str, float] = {}
         """Of each channel before the break, on a real bench. A simulated plant goes back to its checkpoint."""
@@ -120,7 +121,7 @@ class Archive:
     def _create(self, now: datetime.datetime) -> float:
         job = self._job
         (self.folder / "samples").mkdir()
-        self.manifest: dict[str, Any] = {
+        self.manifest = {
             "format": store.FORMAT,
             "protocol": job.plan.name,
             "run": str(self.folder),

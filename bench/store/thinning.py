@@ -63,7 +63,8 @@ class Thinning:
 
 def _added(total: Event, event: Event) -> Event:
     figures = {"count": total.get("count", 0) + 1, "start": total.get("start", event["time"]), "end": event["time"]}
-    if (value := event.get("value")) is not None:
+    if "value" in event:
+        value: float = event["value"]
         figures |= {"min": min(total.get("min", value), value), "max": max(total.get("max", value), value)}
     return event | figures
 
