@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bench import plugins
 from bench.campaign.design import Design
@@ -14,7 +14,7 @@ from bench.errors import InputError, choose_from
 from bench.local import protocol_in
 from bench.needs import Bursts, Needs
 from bench.procedure import Protocol
-from bench.settings import Settings, overridden, setpoint, validate
+from bench.settings import Percent, Settings, overridden, setpoint, validate
 from bench.text import read_toml
 from bench.verdict import Limit
 from bench.wiring import Bench
@@ -36,6 +36,7 @@ class PlanFile(Settings):
     specimen: dict[str, Any] = {}
     settings: dict[str, Any] = {}
     limits: dict[str, Bounds] = {}
+    min_coverage: Percent | None = Field(None, ge=0, le=100)
     recording: Bursts | None = None
     campaign: Design | None = None
 
@@ -92,7 +93,7 @@ class Plan:
         else:
             choices = choose_from(plan_or_protocol, plugins.names("protocols"))
             raise InputError(f'"{plan_or_protocol}" is neither a plan file nor a protocol; {choices}')
-        tables = ("settings.", "specimen.", "limits.", "recording.", "campaign.")
+        tables = ("settings.", "specimen.", "limits.", "recording.", "campaign.", "min_coverage")
         changes = [(key if key.startswith(tables) else f"settings.{key}", value) for key, value in changes]
         changes = [(key, _as_typed(value) if key.startswith("specimen.") else value) for key, value in changes]
         return cls(overridden(document, changes), f"{where} with --set" if changes else where)

@@ -6,6 +6,9 @@ from typing import Any
 
 from bench.findings import Findings
 
+MIN_COVERAGE = 80.0
+"""Per cent of its due samples that each channel of a protocol must have given, for a pass."""
+
 
 @dataclass(frozen=True)
 class Limit:
@@ -21,17 +24,29 @@ class Limit:
         return (self.min is None or value >= self.min) and (self.max is None or value <= self.max)
 
 
-def judge(limits: Mapping[str, Limit], findings: Findings) -> tuple[str, list[dict[str, Any]]]:
-    """The verdict of a completed run, and each check behind it."""
+def judge(
+    limits: Mapping[str, Limit],
+    findings: Findings,
+    coverage: Mapping[str, float] | None = None,
+    min_coverage: float = MIN_COVERAGE,
+) -> tuple[str, list[dict[str, Any]]]:
+    """The verdict of a completed run, and each check behind it. `coverage` is that of the channels it rests on."""
     checks = [
-        {"name": label, "value": value, "unit": limit.unit, "min": limit.min, "max": limit.max}
-        | {"passed": limit.allows(value)}
+        _check(label, value, limit)
         for name, limit in limits.items()
         for label, value in _limited_values(name, findings).items()
     ]
     if not checks:
         return "none", checks
+    enough = Limit("%", min_coverage)
+    thin = {name: share for name, share in (coverage or {}).items() if not enough.allows(share)}
+    checks += [_check(f"coverage.{name}", share, enough) for name, share in thin.items()]
     return "pass" if all(check["passed"] for check in checks) else "fail", checks
+
+
+def _check(name: str, value: object, limit: Limit) -> dict[str, Any]:
+    bounds = {"unit": limit.unit, "min": limit.min, "max": limit.max}
+    return {"name": name, "value": value, **bounds, "passed": limit.allows(value)}
 
 
 def _limited_values(name: str, findings: Findings) -> dict[str, object]:

@@ -10,6 +10,7 @@ from tests.processes import Served
 from tests.webhook import Webhook
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
+os.environ["HILBENCH_KEEP_TRYING"] = "0"  # no guardian outlives its test
 os.environ.pop("HILBENCH_NOTIFY", None)  # a developer's phone is no part of the tests
 if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup; a handler, unlike this, is not inherited
     signal.signal(signal.SIGHUP, lambda *_: None)

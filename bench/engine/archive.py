@@ -24,7 +24,7 @@ from bench.store.manifest import ManifestWriter
 from bench.store.recorder import Recorder
 from bench.store.sealing import mend, seal
 from bench.store.stall import unless_stalled
-from bench.verdict import judge
+from bench.verdict import MIN_COVERAGE, judge
 
 
 class Archive:
@@ -79,7 +79,8 @@ class Archive:
         self._save_plots()
         rows = {name: len(table["rows"]) for name, table in self._live.findings.tables.items()}
         plant = {"plant": self._job.simulation.rig.snapshot()} if self._job.simulation else {}
-        self._live.journal("checkpoint", ", ".join(state), state=dict(self.saved), rows=rows, **plant)
+        tally = self._session.health.coverage.tally(self._live.time)
+        self._live.journal("checkpoint", ", ".join(state), state=dict(self.saved), rows=rows, coverage=tally, **plant)
 
     def finish(self) -> dict[str, Any]:
         """Store the outcome and return it. The rig is safe by now, so this may take its time."""
@@ -95,7 +96,13 @@ class Archive:
         if self.recorder.failure and session.status == "completed":
             session.end("error", self.recorder.failure)
         completed = session.status == "completed"
-        verdict, checks = judge(self._job.needs.limits if completed else {}, self._live.findings)
+        coverage, least = session.health.coverage.percentages(self._live.time), self._job.plan.file.min_coverage
+        verdict, checks = judge(
+            self._job.needs.limits if completed else {},
+            self._live.findings,
+            {name: share for name, share in coverage.items() if name in self._job.needs.roles},
+            MIN_COVERAGE if least is None else least,
+        )
         self._live.journal("end", f"{session.status}: {session.reason or f'verdict {verdict}'}")
         self._save_plots()
         self.recorder.close()
@@ -103,7 +110,7 @@ class Archive:
         ended = datetime.datetime.now().astimezone()
         # A new dict, as a write that has stalled may yet store the old one.
         self.manifest = self.manifest | {"status": session.status, "verdict": verdict, "reason": session.reason or None}
-        self.manifest |= {"checks": checks, "unconfirmed": list(session.unconfirmed)}
+        self.manifest |= {"checks": checks, "coverage": coverage, "unconfirmed": list(session.unconfirmed)}
         self.manifest |= {"ended": ended.isoformat(), "duration": round(self._live.time, 4)}
         try:
             if self.recorder.abandoned:
@@ -160,6 +167,8 @@ class Archive:
                 if not job.simulation and len(block):
                     self.last_readings[block.names[0]] = float(block.values[0, -1])
         self.saved.update(checkpoint["state"])
+        if "coverage" in checkpoint:
+            self._session.health.coverage.take_over(checkpoint["coverage"])
         findings.results, findings.remarks = manifest["results"], manifest["remarks"]
         findings.plots = {plot.title: plot for plot in earlier.plots()}
         for name, count in checkpoint["rows"].items():
@@ -216,6 +225,7 @@ _RUNNING: dict[str, Any] = {
     "verdict": "none",
     "reason": None,
     "checks": [],
+    "coverage": {},
     "unconfirmed": [],
     "ended": None,
     "duration": None,

@@ -44,7 +44,8 @@ class Habit:
         if len(self.changes) < 8:
             return False
         turns = self.changes[1:][self.changes[1:] * self.changes[:-1] < 0]
-        return len(turns) >= len(self.changes) / 3 and np.count_nonzero(np.abs(turns) >= steps * self.step) >= 2
+        wide = turns[np.abs(turns) >= steps * self.step]
+        return len(turns) >= len(self.changes) / 3 and len(wide) >= 2
 
     def too_many(self) -> int:
         """Equal samples in a row that such a sensor does not give."""

@@ -41,7 +41,7 @@ class Stop:
 
     async def command(self, name: str, value: float, send: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """Send a set-point through the open gate. One that a rest overtakes is dropped."""
-        assert self.gate == "open"
+        await self.until_open()
         standing = self.standings[name]
         standing.ask(value)
         self._commands.add(command := asyncio.create_task(send()))

@@ -73,7 +73,7 @@ class StreamClock:
     def flush(self, hole: float = 0.0) -> list[Place]:
         """Place the packets that wait."""
         late, self._late, self._late_by = self._late, [], math.inf
-        places = []
+        places: list[Place] = []
         for count, arrival in late:
             places.append(self._put(count, arrival, hole if hole and not places else None))
         return places

@@ -27,8 +27,10 @@ PLOTS = "plots.json"
 REPORT = "report.html"
 LOCK = ".lock"
 
-RESULT_KEYS = ("protocol", "run", "simulated", "status", "verdict", "reason", "results", "tables", "remarks")
-_REQUIRED_KEYS = (*RESULT_KEYS, "started", "plan", "bench")
+_OUTCOME_KEYS = ("protocol", "run", "simulated", "status", "verdict", "reason", "results", "tables", "remarks")
+RESULT_KEYS = (*_OUTCOME_KEYS, "coverage")
+"""A run from an earlier release has no coverage."""
+_REQUIRED_KEYS = (*_OUTCOME_KEYS, "started", "plan", "bench")
 
 
 class NewerFormat(InputError):
@@ -80,7 +82,7 @@ class StoredRun:
 
     def result(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return {key: self.manifest[key] for key in RESULT_KEYS} | {"run": str(self.path)}
+        return {key: self.manifest.get(key, {}) for key in RESULT_KEYS} | {"run": str(self.path)}
 
     def events(self) -> Iterator[dict[str, Any]]:
         """The journal. A torn last line is left out; a damaged one is reported in its place."""

@@ -14,6 +14,8 @@ from protocols.fatigue.tally import DamageRule, DamageSettings, Tally
 from protocols.sensing.wild import Tamed, wild_on_flanks
 from protocols.sensing.zero import tare_unloaded
 
+HICCUP = 0.04
+"""Seconds by which a set-point may take longer than usual, behind a poll, without having been repeated."""
 LEAD_IN = (0.1, -0.1, 0.25, 0.0, 0.3, -0.3, 0.0, -0.45, 0.45, 0.1, 0.6, -0.6, -0.1, -0.6, 0.7, -0.7, 0.7, -0.7)
 """Shares of the largest amplitude, with means that vary, from which the correction learns the actuator."""
 LOST = 0.3
@@ -191,12 +193,15 @@ class _Test:
         hold, last = 0.5 / settings.frequency, 2 * settings.cycles
         lead_in = (Target(self._middle + share * self._amplitude, 0) for share in LEAD_IN)
         points = (Target(self.programme.point(each) * settings.area, each + 1) for each in range(self.position, last))
-        before, back, due = self._middle, self._middle, run.time
+        before, back, due, quickest = self._middle, self._middle, run.time, math.inf
         for target in reversals(before, itertools.chain(lead_in, points)):
             demand = min(max(correction.demand(target.force, before), actuator.min), actuator.max)
             due = max(due, run.time - hold / 10) + hold  # lateness is not made up for: a short hold misses its peak
-            reader.sent.append((run.time, target, demand))
+            reader.sent.append((sent := run.time, target, demand))
             await actuator.set(demand)
+            quickest = min(quickest, run.time - sent)
+            if (delay := run.time - sent - quickest) > max(hold / 4, HICCUP):  # it still gets its whole hold
+                due += delay
             before, back = target.force, (before + target.force) / 2
             await run.sleep(due - run.time)
         reader.sent.append((run.time, Target(back, last), back))

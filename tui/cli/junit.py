@@ -10,10 +10,13 @@ from tui.text import plain
 
 
 def write_junit(path: Path, manifests: Sequence[Mapping[str, Any]]) -> None:
-    """A suite for each run, with a case for its completing and one for each check."""
+    """A suite for each run, with a case for its completing and one for each check. Coverage is among its properties."""
     root = ElementTree.Element("testsuites")
     for run in manifests:
         suite = ElementTree.SubElement(root, "testsuite", name=run["protocol"], time=str(run["duration"] or 0))
+        properties = ElementTree.SubElement(suite, "properties")
+        for channel, share in run.get("coverage", {}).items():
+            ElementTree.SubElement(properties, "property", name=f"coverage.{channel}", value=f"{share:g}")
         case = ElementTree.SubElement(suite, "testcase", classname=run["protocol"], name="run completes")
         if run["status"] != "completed":
             ElementTree.SubElement(case, "error", type=run["status"], message=plain(run["reason"]).plain)

@@ -19,7 +19,7 @@ async def drive_everything(run):
 
 
 def test_actuators_are_made_safe_in_the_order_of_the_bench_file_and_the_shaker_is_ramped(job_of):
-    job, states = job_of(drive_everything, faults=["estop@1"]), []
+    job, states = job_of(drive_everything), []
     generator = job.simulation.emulator("generator")
 
     def watch(controller):
@@ -135,6 +135,6 @@ def test_an_instruments_drift_is_followed_for_a_day():
     clock, random = StreamClock(1000.0), np.random.default_rng(0)
     for packet in range(1, 86_400):
         taken = packet / (1 + 100e-6)
-        start, step, gap = clock.place(1000, taken + random.uniform(0.001, 0.01), 0)
+        ((start, step, gap),) = clock.place(1000, taken + random.uniform(0.001, 0.01), 0)
         assert gap is None
     assert start + 1000 * step == pytest.approx(taken, abs=0.015)
