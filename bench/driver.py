@@ -12,6 +12,9 @@ from bench.errors import InstrumentError, NoReply
 from bench.link import Link
 from bench.settings import Hertz, Seconds, Settings
 
+POLLS = 3
+"""A poll that gets no usable reply is repeated at once, up to this many in all."""
+
 
 class DriverOptions(Settings):
     """The keys of an `[instruments.NAME]` table. A driver extends them and changes their defaults."""
@@ -104,16 +107,18 @@ class Driver(Generic[Options]):
 
     async def stream(self) -> AsyncIterator[Batch]:
         """Batches until cancelled. An instrument that sends on its own overrides this in place of `poll`."""
-        missed = 0
+        missed = False
         async for _ in ticks(1 / self.options.rate):
-            try:
-                batch = await self.poll()
-            except NoReply as error:  # a gap, unless it goes on beyond `patience`
-                missed, self.last_miss = missed + 1, str(error)
-                continue
-            batch.lost = None if missed else batch.lost
-            missed, self.last_miss = 0, ""
-            yield batch
+            for _attempt in range(POLLS):
+                try:
+                    batch = await self.poll()
+                except NoReply as error:  # a gap, unless it goes on beyond `patience`
+                    missed, self.last_miss = True, str(error)
+                    continue
+                batch.lost = None if missed else batch.lost
+                missed, self.last_miss = False, ""
+                yield batch
+                break
 
     async def write(self, port: str, value: float) -> None:
         """Drive an output. Writing the safe value must work without `identify` or `start` before it."""

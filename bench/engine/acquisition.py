@@ -143,6 +143,8 @@ class Acquisition:
         self._heard_at = now()
         if batch.lost is None and batch.rate is None:
             self._hiccups.missed(self._name)
+            if not batch.ports:  # otherwise the journal has the gap
+                self._live.journal("retry", f"{self._name} missed a request, and answers again")
         if batch.values.shape[1]:
             self._accept(batch)
         else:
