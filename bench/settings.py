@@ -148,6 +148,7 @@ def overridden(data: Mapping[str, Any], changes: Iterable[tuple[str, str]]) -> d
 def _explain(model: type[BaseModel], problem: ErrorDetails, prefix: str) -> str:
     path = problem["loc"]
     key = (prefix + "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)).strip(".")
+    key = key[:200]
     if problem["type"] == "extra_forbidden":
         known = _keys(model, path[:-1])
         deeper = [f"{table}.{path[-1]}" for table in known if path[-1] in _keys(model, (*path[:-1], table))]
