@@ -10,6 +10,7 @@ from bench.analysis.statistics import Statistics
 from bench.blocks import Block
 from bench.engine.control_thread import ControlThread
 from bench.errors import InputError
+from bench.safety.notices import notify
 
 JOG_SECONDS = 1.0
 """A jog ends by itself unless it is renewed, so a frozen screen leaves nothing moving."""
@@ -43,6 +44,10 @@ class Setup(ControlThread):
         await self.session.connect()
         self.live.origin = self.live.loop.time()
         await self.session.conduct(self._idle)
+
+    def _finish(self) -> None:
+        if self.session.unconfirmed:
+            notify(f"STOP NOT CONFIRMED: setting up {self.bench.name}", self.session.reason, urgent=True)
 
     async def _idle(self) -> None:
         await asyncio.Event().wait()

@@ -21,6 +21,7 @@ from typing import IO, Any
 from bench import plugins
 from bench.clock import ticks
 from bench.errors import BenchError
+from bench.plausibility import as_stored
 from bench.safety import takeover
 from bench.safety.notices import notify
 from bench.store.durable import json_bytes
@@ -84,7 +85,8 @@ def main() -> None:
     if not (line := sys.stdin.buffer.readline()):
         return
     brief = json.loads(line)
-    bench = Bench(brief["bench"], "the bench")
+    with as_stored():
+        bench = Bench(brief["bench"], "the bench")
     plugins.load_all("links")  # now, when it costs a take-over no time
     with contextlib.suppress(OSError):
         os.write(1, b"ready\n")
@@ -167,4 +169,4 @@ def _keep_trying(bench: Bench, folder: Path | None, names: Collection[str]) -> N
 def _tell(bench: Bench, words: str, *, urgent: bool) -> None:
     with contextlib.suppress(OSError):
         print(f"hilbench: {words}", file=sys.stderr, flush=True)
-    notify(f"{bench.name}: {'STOP NOT CONFIRMED' if urgent else 'interrupted'}", words, urgent=urgent)
+    notify(f"{'STOP NOT CONFIRMED' if urgent else 'INTERRUPTED'}: {bench.name}", words, urgent=urgent)

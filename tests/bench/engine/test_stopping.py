@@ -19,7 +19,7 @@ async def drive_everything(run):
 
 
 def test_actuators_are_made_safe_in_the_order_of_the_bench_file_and_the_shaker_is_ramped(job_of):
-    job, states = job_of(drive_everything), []
+    job, states = job_of(drive_everything, faults=["overload:amplifier@1"]), []
     generator = job.simulation.emulator("generator")
 
     def watch(controller):
