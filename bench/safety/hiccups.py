@@ -88,6 +88,8 @@ class Hiccups:
 
     async def _reconnect(self, instrument: str, error: InstrumentError) -> None:
         driver, lost_at = self._station.drivers[instrument], now()
+        if self._stop.gate == "closed":
+            raise error
         if self._driven(instrument) and driver.confirmation != Driver.confirmation:
             raise error  # a board that resets when its port opens has stopped, and cannot say so
         self.away[instrument] = str(error)

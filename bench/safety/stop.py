@@ -106,7 +106,7 @@ class Stop:
             standing = self.standings[name]
             actuator, driven = standing.actuator, standing.may_be_driven
             halt = Halt(standing, self._reach, self._emergency)
-            patience = persistence if standing.needs_stopping else 0.0
+            patience = persistence if standing.ever_driven else 0.0
             halts[name] = asyncio.create_task(self._halt(halt, place, patience, journal=journal))
             if actuator.instrument not in slow:
                 await _within(actuator.ramp, halt.ramped.wait())

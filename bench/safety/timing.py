@@ -22,6 +22,7 @@ WRONG = 0.15
 LEAST_HOLE = 0.05
 STAYS_LATE = 0.25
 """Seconds within which samples that were only held up on their way have caught up."""
+LONGEST_WAIT = 2.0
 
 
 class Place(NamedTuple):
@@ -64,7 +65,8 @@ class StreamClock:
         jump = lag - max(self._lag, 0.0)
         if jump <= self._least_hole + 0.8 * WRONG * count * self._step:
             return self.flush()
-        if jump < self._late_by - 0.01:  # it is catching up
+        catching_up, held_up_again = jump < self._late_by - 0.01, jump > self._late_by + self._least_hole
+        if catching_up or (held_up_again and arrival < self._late[0][1] + LONGEST_WAIT):
             self._late_by, self._late_since = jump, arrival
         if arrival < self._late_since + STAYS_LATE:
             return []

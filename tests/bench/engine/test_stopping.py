@@ -138,3 +138,13 @@ def test_an_instruments_drift_is_followed_for_a_day():
         ((start, step, gap),) = clock.place(1000, taken + random.uniform(0.001, 0.01), 0)
         assert gap is None
     assert start + 1000 * step == pytest.approx(taken, abs=0.015)
+
+
+def test_an_interlock_sees_every_sample_of_a_block(job_of):
+    async def drive(run):
+        await run.actuator("coil").set(1)
+        await run.sleep(3)
+
+    wiring = '[[interlocks]]\nname = "calm"\nactuators = ["coil"]\nrequires.table = { min = "-2 g", max = "2 g" }\n'
+    outcome = conduct(job_of(drive, wiring, faults=["spike:table@1"]))
+    assert outcome.result["reason"].startswith('interlock "calm"')
