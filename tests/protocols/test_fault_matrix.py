@@ -22,7 +22,7 @@ ENDINGS = {
     "silence": ({"tripped", "error"}, "went silent|no answer"),
     "overload": ({"tripped", "error"}, "no valid reading|beyond its|reports fault"),
     "detach": ({"tripped"}, "."),
-    "freeze": ({"tripped"}, "."),
+    "freeze": ({"tripped"}, "as if frozen|check the load cell"),
     "estop": ({"tripped"}, "emergency stop"),
     "disk-full": ({"error"}, "disk is full"),
     "stop": ({"aborted"}, "stopped by the operator"),
