@@ -68,7 +68,10 @@ class Replay(Driver[Options]):
         return self._column(port).rate or float(len(times) / (np.ptp(times) or 1.0))
 
     async def identify(self) -> str:
-        return f"replay of {Path(self.address).name}{' (a simulated run)' * self._recording.simulated}"
+        identity = f"replay of {Path(self.address).name}"
+        if self._recording.simulated:
+            identity += " (a simulated run)"
+        return f"{identity} (a damaged run)" if self._recording.damage else identity
 
     async def stream(self) -> AsyncIterator[Batch]:
         tracks = self._tracks()

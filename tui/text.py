@@ -44,8 +44,9 @@ def findings(found: Mapping[str, Any], width: int = 100) -> list[RenderableType]
     results = [(words.label(name), words.value(**result)) for name, result in found["results"].items()]
     parts: list[RenderableType] = [table([], results)] if results else []
     for name, content in found["tables"].items():
-        columns = words.columns(content)
-        rows = [[words.cell(row.get(column)) for column in columns] for row in content["rows"][:MAX_ROWS]]
+        shown = content["rows"][:MAX_ROWS]
+        columns = words.columns(content | {"rows": shown})
+        rows = [[words.cell(row.get(column)) for column in columns] for row in shown]
         parts.append(plain(f"\n{words.label(name)}", "bold"))
         if 12 * len(columns) > width and len(rows) < len(columns):  # it fits better on its side
             parts.append(table([], zip(columns.values(), *rows, strict=True)))

@@ -204,7 +204,7 @@ class RunPane(BenchView, can_focus=True):
         self.query_one(Plots).show(list(findings.plots.values()))
         if findings.plots and self._view == "strips" and not self._view_chosen:
             self._set_view("plot")
-        if (found := findings.to_json(slice(-LATEST_ROWS, None))) != self._findings:
+        if (found := findings.to_json()) != self._findings:
             self._findings = found
             parts = text.findings(found, self.query_one(".main").size.width)
             self.query_one("#results Static", Static).update(Group(*parts))
