@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-from bench.safety.timing import StreamClock
+from bench.safety.timing import MAX_LAG, StreamClock
 
 FIRST_WAIT = 10.0
 """Seconds that are allowed on top while the rhythm of a set of ports is not known."""
@@ -56,8 +56,8 @@ class Cadence:
 
     def overdue(self, time: float) -> float:
         """Seconds of a gap that has not ended."""
-        silence = time - self.heard_at
-        return silence - self._usual if silence > self._limit and not self.sporadic else 0.0
+        silence, on_their_way = time - self.heard_at, MAX_LAG if self.clock else 0.0
+        return silence - self._usual if silence > self._limit + on_their_way and not self.sporadic else 0.0
 
     def slack(self) -> float:
         """Seconds of samples that may be on their way at any moment."""
