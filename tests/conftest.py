@@ -12,8 +12,9 @@ from tests.webhook import Webhook
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already use every core
 os.environ["HILBENCH_KEEP_TRYING"] = "0"  # no guardian outlives its test
 os.environ.pop("HILBENCH_NOTIFY", None)  # a developer's phone is no part of the tests
-if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup; a handler, unlike this, is not inherited
-    signal.signal(signal.SIGHUP, lambda *_: None)
+for number in (signal.SIGHUP, signal.SIGINT):  # as under `nohup ... &`; a handler, unlike this, is not inherited
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

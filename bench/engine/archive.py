@@ -75,7 +75,12 @@ class Archive:
         self._writer.changed = True
 
     def checkpoint(self, state: dict[str, Any]) -> None:
-        self.saved.update(json.loads(json.dumps(state, allow_nan=False)))
+        try:
+            self.saved.update(json.loads(json.dumps(state, allow_nan=False)))
+        except ValueError:
+            if self._session.status == "running":
+                raise
+            return  # it holds the invalid reading that ended the run, so the one before it stands
         self._save_plots()
         rows = {name: len(table["rows"]) for name, table in self._live.findings.tables.items()}
         plant = {"plant": self._job.simulation.rig.snapshot()} if self._job.simulation else {}

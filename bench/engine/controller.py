@@ -180,7 +180,7 @@ class Controller(ControlThread):
             self.live.loop.call_later(fault.at, self._inject, fault)
 
     def _inject(self, fault: Fault) -> None:
-        if self._archive is None or self.session.status != "running":
+        if self._archive is None or self.session.status == "completed":
             return
         self.live.journal("fault", f"simulated fault: {fault}")
         if fault.name == "disk-full":

@@ -279,12 +279,12 @@ class Run:
 
     @contextlib.contextmanager
     def _waiting_for_a_person(self) -> Iterator[None]:
-        frozen = self._session.health.frozen
+        frozen, began = self._session.health.frozen, self.time
         self._held, frozen.measuring = True, False
         try:
             yield
         finally:
-            self._held, frozen.measuring = False, True
+            self._held, frozen.measuring, frozen.last_wait = False, True, (began, self.time)
 
     async def _ask(self, prompt: Prompt) -> float:
         await self._session.stop.require_rest()

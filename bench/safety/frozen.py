@@ -12,6 +12,8 @@ from bench.wiring import Bench
 
 STEERED_BY, OTHERS, AT_ZERO = 0.25, 1.0, 2.0
 """Seconds for which a channel may always stand still. Many instruments show a steady zero for a small reading."""
+AFTER_A_PROMPT = 10.0
+"""The same, where the operator may just have stopped a rig that has no actuators."""
 EASED = 0.7
 """A set-point that falls below this share of what it was may bring a reading to rest."""
 
@@ -36,6 +38,8 @@ class Frozen:
         self._remarked: set[str] = set()
         self.measuring = False
         """The protocol is under way, and not waiting for a person."""
+        self.last_wait = (math.inf, math.inf)
+        """When it last did so."""
 
     def see(self, block: Block) -> None:
         end = block.end
@@ -80,12 +84,12 @@ class Frozen:
         if min(seconds, time - self._driven_since) >= patience:
             pushed = force and self._drives[force[0]] * stillness.value > 0 and stillness.stopped_rising(force[1])
             if stillness.lost_its_noise() or (stillness.stopped_dead() and not at_zero) or pushed:
-                driven = " and ".join(each for each, drive in self._drives.items() if drive) or "the rig"
-                self._stop(name, seconds, f"while {driven} is driven")
-        elif seconds >= AT_ZERO and name not in self._remarked and stillness.lost_its_noise():
-            if steered_by and self.measuring and not self._reliance.actuators:
+                self._stop(name, seconds, "while the rig is driven")
+        elif seconds >= AT_ZERO and self.measuring and stillness.lost_its_noise():
+            by_the_operator = self.last_wait[0] <= stillness.since <= self.last_wait[1] and seconds < AFTER_A_PROMPT
+            if steered_by and not self._reliance.actuators and not by_the_operator:
                 self._stop(name, seconds, "while it is being measured")
-            elif self.measuring and self._driven_since > time:
+            elif self._driven_since > time and name not in self._remarked:
                 self._remarked.add(name)
                 self._remark(
                     f"{name} stood still at {self._shown(name)} from {stillness.since:.1f} s on, without even its "

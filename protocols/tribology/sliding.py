@@ -112,7 +112,7 @@ class Slide:
         self.curve += [0.0 if math.isnan(self.friction) else self.friction, peak]
 
     def show(self, run: Run, stage: Stage) -> None:
-        if "temperature" in run.channels:
+        if "temperature" in run.channels and math.isfinite(run.latest("temperature")):
             self.temperature = run.latest("temperature")
         shown = run.plots[stage.plot].series if stage.plot in run.plots and not stage.brief else ()
         curves = {series.label: series for series in shown}

@@ -44,7 +44,16 @@ unit = "degC"
 """
 HOT = 'trip_above = "80 degC"\n'
 HEAT = [{"set": "coil", "to": "1 A"}, {"hold": "30 s"}]
-GAUGE = '[instruments.rig]\ndriver = "text"\nrate = "80 Hz"\npattern = "F={f}"\n[channels.force]\nsource = "rig.f"\nunit = "N"\n'
+GAUGE = """
+[instruments.rig]
+driver = "text"
+rate = "80 Hz"
+pattern = "F={f}"
+
+[channels.force]
+source = "rig.f"
+unit = "N"
+"""
 RECORD = {"protocol": "record", "settings": {"duration": "10 s"}, "limits": {"force_max": {"max": "10 N"}}}
 
 

@@ -1,5 +1,6 @@
 """A stop only ever moves towards safe, and says no more than it knows."""
 
+import functools
 import math
 
 import numpy as np
@@ -109,12 +110,14 @@ def test_whatever_the_order_of_pause_stop_fault_and_slow_replies(seed):
     random = np.random.default_rng(seed)
     first, second = supplies = Supply(most=random.choice([3, 1.5])), Supply()
     for each in supplies:
-        each.delay = lambda slowest=random.choice([0.003, 0.05, 0.2]): random.uniform(slowest / 2, slowest)
+        slowest = random.choice([0.003, 0.05, 0.2])
+        each.delay = functools.partial(random.uniform, slowest / 2, slowest)
     begins, fault = random.uniform(3, 9), random.choice(["none", "away", "mute", "button"])
     if fault == "away":
         random.choice(supplies).away = (begins, begins + random.uniform(0.1, 12))
     if fault == "mute":
-        random.choice(supplies).mute = lambda _, ends=begins + random.uniform(0.1, 6): begins < now() < ends
+        ends = begins + random.uniform(0.1, 6)
+        random.choice(supplies).mute = lambda _: begins < now() < ends
     levels = [[{"set": f"{name}_coil", "to": f"{level} A"} for name in "ab"] for level in (1, 0.4, 2, 1.2)]
     steps = [{"repeat": 9, "steps": [step for pair in levels for step in (*pair, {"hold": "1.2 s"})]}]
     actions = [(random.uniform(3, 10), action) for action in (pause, pause, pause, stop, stop)]

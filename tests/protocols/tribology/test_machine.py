@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from bench import constant, now
+from bench import now
 from bench.wiring import Bench
 from tests.processes import start
 from tests.simulating import conduct, hilbench, job_for, simulate
@@ -66,7 +66,13 @@ def test_a_spike_of_noise_is_no_seizure():
 def test_a_friction_sensor_that_alone_comes_off_trips_the_run(motion, volts):
     job = job_for("pin-on-disc", {"motion": motion})
     inputs = job.simulation.emulator("daq").inputs
-    outcome = conduct(job, prepare=at(5, lambda _: inputs.update(a0=constant(volts))))
+    random = np.random.default_rng(0)
+
+    def loose(times):
+        """Off its arm it keeps its noise. Without any it would trip as frozen."""
+        return volts + volts / 5 * random.normal(size=len(times))
+
+    outcome = conduct(job, prepare=at(5, lambda _: inputs.update(a0=loose)))
     assert outcome.result["status"] == "tripped"
     assert "friction shows no friction" in outcome.result["reason"]
     assert outcome.events("trip")[0]["time"] < 6
