@@ -102,10 +102,11 @@ class Archive:
             session.end("error", self.recorder.failure)
         completed = session.status == "completed"
         coverage, least = session.health.coverage.percentages(self._live.time), self._job.plan.file.min_coverage
+        thinnest, roles = session.health.coverage.thinnest, self._job.needs.roles
         verdict, checks = judge(
             self._job.needs.limits if completed else {},
             self._live.findings,
-            {name: share for name, share in coverage.items() if name in self._job.needs.roles},
+            {name: min(share, thinnest.get(name, share)) for name, share in coverage.items() if name in roles},
             MIN_COVERAGE if least is None else least,
         )
         self._live.journal("end", f"{session.status}: {session.reason or f'verdict {verdict}'}")

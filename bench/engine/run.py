@@ -24,6 +24,7 @@ from bench.errors import BenchError, InstrumentError
 from bench.findings import Findings, Value
 from bench.needs import Needs
 from bench.plots import Plot
+from bench.safety.health import NOTABLE_LOSS
 from bench.store.folder import StoredRun
 
 P = ParamSpec("P")
@@ -154,12 +155,20 @@ class Run:
     async def measure(self, channel: str, duration: float) -> Statistics:
         """Statistics of the next `duration` seconds of a channel; of one sample at least."""
         statistics, end = Statistics(), self.time + duration
+        heard, missing = self.time, 0.0
         with self.stream(channel) as feed:
             async for block in feed:
+                if block.after_gap:
+                    missing += max(min(block.start, end) - heard - 1 / self.rate(channel), 0.0)
+                heard = block.end
                 if part := block.between(-math.inf, end) or (None if statistics.count else block):
                     statistics.add(part[channel])
                 if block.end + block.step >= end:
                     break
+        if missing:
+            self._session.health.coverage.note_measurement(channel, share := 100 * (1 - missing / duration))
+            if share < NOTABLE_LOSS:
+                self.remark(f"The measurement of {channel} up to {end:.1f} s has only {share:.0f} % of its samples.")
         return statistics
 
     def latest(self, channel: str) -> float:
@@ -284,7 +293,8 @@ class Run:
         try:
             yield
         finally:
-            self._held, frozen.measuring, frozen.last_wait = False, True, (began, self.time)
+            self._held, frozen.measuring = False, True
+            frozen.waits.append((began, self.time))
 
     async def _ask(self, prompt: Prompt) -> float:
         await self._session.stop.require_rest()

@@ -100,7 +100,7 @@ class Session:
             self.reason = f"{self.reason}. {warning}" if self.reason else warning
         for name, standing in self.stop.standings.items():
             if standing.ever_driven and standing.state is State.SENT:
-                self.live.findings.remark(f"The stop of {name} was sent, and nothing on this bench can confirm it.")
+                self.live.findings.remark(f"The stop of {name} was sent, but nothing confirms it.")
         if self._work:
             await asyncio.wait([self._work], timeout=2.0)  # for its `finally` blocks
 

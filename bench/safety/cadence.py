@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from statistics import median
 
 from bench.safety.timing import MAX_LAG, StreamClock
 
@@ -17,19 +18,23 @@ LEAST_GAP = 0.08
 class Cadence:
     """Times are the run's."""
 
-    def __init__(self, instrument: str, ports: Sequence[str], channels: Sequence[str], time: float) -> None:
+    def __init__(
+        self, instrument: str, ports: Sequence[str], channels: Sequence[str], time: float, period: float
+    ) -> None:
+        """`period` is the driver's idea of the time between two readings."""
         self.instrument, self.ports, self.channels = instrument, ports, channels
         self.clock: StreamClock | None = None
         """For samples on the instrument's own clock."""
         self.heard_at = self.excused_at = time
         self.sporadic = False
-        """Its instrument says so when it has no reading, so none is due."""
+        """No reading is due: its instrument says so when it has none, or the bench file allows it long silences."""
         self.count = 0
         self.in_gaps = 0.0
         """Seconds."""
         self._intervals: deque[float] = deque(maxlen=32)
         self._last: float | None = None
-        self._usual, self._batches = math.inf, 0
+        self._period, self._usual, self._batches = period, math.inf, 0
+        self._rhythms = (math.inf, 0.0)
 
     def hear(self, first: float, last: float, arrival: float) -> bool:
         """Whether readings are missing before these, by the times of their first and last."""
@@ -41,12 +46,20 @@ class Cadence:
         self._batches += 1
         if self._batches >= KNOWN and (self._batches <= 32 or self._batches % 16 == 0):
             self._usual = sorted(self._intervals)[math.ceil(0.9 * len(self._intervals)) - 1]
+            if self._batches >= 32:
+                self._rhythms = min(self._rhythms[0], self._usual), max(self._rhythms[1], self._usual)
         return late and not self.sporadic
 
     def miss(self, seconds: float) -> None:
         """A gap of this length, from the last sample before it to the first after it."""
-        own = 0.0 if self.clock or math.isinf(self._usual) else self._usual
+        before = list(self._intervals)[:-1]
+        own = 0.0 if self.clock else median(before) if before else self._period
         self.in_gaps += max(seconds - own, 0.0)
+
+    def slowed(self) -> tuple[float, float] | None:
+        """The highest and the lowest rate that it has kept up, if they are far apart."""
+        quickest, slowest = self._rhythms
+        return (1 / quickest, 1 / slowest) if quickest > 0 and slowest > 3 * quickest + LEAST_GAP else None
 
     def patience(self, least: float) -> float:
         """A kind of line that comes seldom is given the time that it has been seen to take."""

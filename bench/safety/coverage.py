@@ -17,10 +17,15 @@ class Coverage:
         self._began: float | None = None
         self._at_first: dict[Cadence, tuple[int, float]] = {}
         self._final: dict[str, Any] | None = None
+        self.thinnest: dict[str, float] = {}
+        """Of the channels that had a gap in a single measurement: its least coverage, in per cent."""
 
     def take_over(self, tally: Mapping[str, Any]) -> None:
         """What `tally` gave before a resume."""
-        self._earlier = tally
+        self._earlier, self.thinnest = tally, dict(tally.get("thinnest", {}))
+
+    def note_measurement(self, channel: str, share: float) -> None:
+        self.thinnest[channel] = min(round(share, 2), self.thinnest.get(channel, 100.0))
 
     def begin(self, time: float) -> None:
         self._began = time
@@ -36,7 +41,8 @@ class Coverage:
         for cadence in self._at_first:
             if lost := min(self._missing(cadence, time, seconds), seconds):
                 missing |= {name: round(missing.get(name, 0.0) + lost, 4) for name in cadence.channels}
-        return {"seconds": round(self._earlier["seconds"] + seconds, 4), "missing": missing}
+        total = round(self._earlier["seconds"] + seconds, 4)
+        return {"seconds": total, "missing": missing, "thinnest": dict(self.thinnest)}
 
     def percentages(self, time: float) -> dict[str, float]:
         """A formula has that of its worst input. A run whose protocol never began has none."""

@@ -1,7 +1,10 @@
 """Trips when a sensor that the test relies on stands still, and should not."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Mapping
+
+import numpy as np
 
 from bench import units
 from bench.blocks import Block
@@ -12,8 +15,10 @@ from bench.wiring import Bench
 
 STEERED_BY, OTHERS, AT_ZERO = 0.25, 1.0, 2.0
 """Seconds for which a channel may always stand still. Many instruments show a steady zero for a small reading."""
-AFTER_A_PROMPT = 10.0
+AFTER_A_PROMPT = 20.0
 """The same, where the operator may just have stopped a rig that has no actuators."""
+FAR = 0.5
+"""Millimetres of travel under load that no backlash explains."""
 EASED = 0.7
 """A set-point that falls below this share of what it was may bring a reading to rest."""
 
@@ -32,14 +37,19 @@ class Frozen:
         watched = [name for name in reliance.channels if not bench.channels[name].may_stand_still]
         self._stillness = {name: Stillness() for name in watched}
         self._drives = dict.fromkeys(standings, 0.0)
+        self._asked = dict.fromkeys(standings, 0.0)
+        self._travel = dict.fromkeys(standings, 0.0)
+        """The set-point's integral over time."""
+        self._stood_at: dict[str, tuple[float, float]] = {}
+        """Since when a force stands still, and the travel when that was first seen."""
         self._driven_since = math.inf
         self._driven_for = 0.0
         self._looked_at = 0.0
         self._remarked: set[str] = set()
         self.measuring = False
         """The protocol is under way, and not waiting for a person."""
-        self.last_wait = (math.inf, math.inf)
-        """When it last did so."""
+        self.waits: deque[tuple[float, float]] = deque(maxlen=3)
+        """From when to when it last did so."""
 
     def see(self, block: Block) -> None:
         end = block.end
@@ -53,16 +63,18 @@ class Frozen:
     def follow_drives(self, time: float) -> None:
         """Call it after each set-point, and now and then."""
         eased = driven = False
+        elapsed, self._looked_at = max(time - self._looked_at, 0.0), max(time, self._looked_at)
         for name, standing in self._standings.items():
             drive = standing.asked - standing.actuator.safe if standing.state is State.DRIVEN else 0.0
+            self._travel[name] += self._asked[name] * elapsed
+            self._asked[name] = drive
             before, driven = self._drives[name], driven or standing.state is State.DRIVEN
             if drive != before and (drive * before <= 0 or abs(drive) < EASED * abs(before)):
                 eased, self._drives[name] = True, drive
             elif abs(drive) > abs(before):
                 self._drives[name] = drive
         if self._driven_since < time:
-            self._driven_for += max(time - self._looked_at, 0.0)
-        self._looked_at = time
+            self._driven_for += elapsed
         self._driven_since = min(self._driven_since, time) if driven else math.inf
         for stillness in self._stillness.values() if eased else ():
             stillness.end_rest()
@@ -82,11 +94,14 @@ class Frozen:
         patience = AT_ZERO if at_zero else STEERED_BY if steered_by or force else OTHERS
         seconds = time - stillness.since
         if min(seconds, time - self._driven_since) >= patience:
-            pushed = force and self._drives[force[0]] * stillness.value > 0 and stillness.stopped_rising(force[1])
-            if stillness.lost_its_noise() or (stillness.stopped_dead() and not at_zero) or pushed:
+            if at_zero:
+                frozen = stillness.lost_its_noise() and not stillness.has_faded()
+            else:
+                frozen = stillness.lost_its_noise() or stillness.stopped_dead()
+            if frozen or (force and self._is_pushed(name, stillness, *force)):
                 self._stop(name, seconds, "while the rig is driven")
         elif seconds >= AT_ZERO and self.measuring and stillness.lost_its_noise():
-            by_the_operator = self.last_wait[0] <= stillness.since <= self.last_wait[1] and seconds < AFTER_A_PROMPT
+            by_the_operator = seconds < AFTER_A_PROMPT and any(a <= stillness.since <= b for a, b in self.waits)
             if steered_by and not self._reliance.actuators and not by_the_operator:
                 self._stop(name, seconds, "while it is being measured")
             elif self._driven_since > time and name not in self._remarked:
@@ -95,6 +110,16 @@ class Frozen:
                     f"{name} stood still at {self._shown(name)} from {stillness.since:.1f} s on, without even its "
                     "noise. It may have been frozen."
                 )
+
+    def _is_pushed(self, name: str, stillness: Stillness, actuator: str, pressing: int) -> bool:
+        since, travel = self._stood_at.get(name, (None, 0.0))
+        if since != stillness.since:
+            self._stood_at[name] = stillness.since, (travel := self._travel[actuator])
+        if not (direction := int(np.sign(self._drives[actuator]))):
+            return False
+        minutes_at_a_unit = direction * (self._travel[actuator] - travel) / 60
+        gone = units.convert(minutes_at_a_unit, self._bench.actuators[actuator].unit, "mm/min")
+        return stillness.stopped_rising(direction, pressing, gone_far=gone > FAR)
 
     def _stop(self, name: str, seconds: float, when: str) -> None:
         self._trip(

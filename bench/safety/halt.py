@@ -50,11 +50,11 @@ class Halt:
         """Returns why the actuator is not safe, if it is not. `failing` is told of each failure before the last."""
         standing = self.standing
         standing.state = State.STOPPING
-        link.urgency.set(link.Urgency(place))
+        link.urgency.set(urgency := link.Urgency(place, cuts_in=True))
         await self._ramp_unless_emergency()
         standing.lower(self._actuator.safe)
         self.ramped.set()
-        urgency, attempts, began = link.Urgency(place, cuts_in=True), 0, now()
+        attempts, began = 0, now()
         while True:
             self._maybe_unheard = False
             try:
@@ -89,7 +89,9 @@ class Halt:
             if now() >= deadline:
                 return problem
             await asyncio.sleep(LOOK_EVERY)
-        return await self._still_turning()
+        if (turning := await self._still_turning()) or standing.state is State.DRIVEN:
+            return turning
+        return standing.witness.lost_while_turning() if standing.witness else None
 
     async def _driver(self) -> Driver[Any]:
         driver = await self._reach(self._actuator.instrument)
@@ -114,11 +116,15 @@ class Halt:
             if driver.outputs[actuator.port].waveform:  # steps would put DC on a shaker; its driver fades it out
                 await asyncio.wait_for(driver.write(actuator.port, self._safe), actuator.ramp + 5)
                 return
+            if start == actuator.safe or self._link is not self.standing.set_over:
+                return
             began = now()
             async with asyncio.timeout(actuator.ramp + TURN), contextlib.aclosing(ticks(RAMP_STEP)) as steps:
+                if await driver.holds(actuator.port, self._safe):  # it has stopped by itself, and a step would start it
+                    return
                 async for time in steps:
                     share = (time - began + RAMP_STEP) / actuator.ramp
-                    if share > 1 - 1e-6 or start == actuator.safe:
+                    if share > 1 - 1e-6:
                         return
                     self.standing.lower(value := start + (actuator.safe - start) * share)
                     await driver.lower(actuator.port, at_port(actuator, value))
@@ -133,6 +139,9 @@ class Halt:
         if problem:
             raise _NotSafe(problem)
         witness = self.standing.witness
+        if witness and (doubt := witness.lost_while_turning()):
+            self.outcome = f"was sent its safe value, but that is not confirmed ({doubt})"
+            return False
         evidence = [driver.confirmation] if holds else []
         if witness and witness.speed() is not None:
             evidence.append(f"{witness.channel} shows it at rest")

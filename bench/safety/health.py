@@ -47,7 +47,9 @@ class Health:
 
     def cadence(self, instrument: str, ports: Sequence[str], channels: Sequence[str]) -> Cadence:
         """For a set of ports that is heard for the first time."""
-        self._cadences.append(cadence := Cadence(instrument, ports, channels, self._clock()))
+        driver = self._drivers[instrument]
+        self._cadences.append(cadence := Cadence(instrument, ports, channels, self._clock(), 1 / driver.options.rate))
+        cadence.sporadic = any((self._bench.channels[name].silent_after or 0) > driver.patience for name in channels)
         return cadence
 
     def excuse(self, instrument: str | None = None, *, sporadic: bool = False) -> None:
@@ -152,6 +154,11 @@ class Health:
 
     def _remark_on_the_rate(self, name: str, cadence: Cadence, seconds: float) -> None:
         declared = cadence.clock.rate if cadence.clock else self._bench.declared_rate(cadence.instrument)
+        if declared is None and not cadence.sporadic and (rates := cadence.slowed()):
+            self._remark(
+                f"{name} came at {rates[0]:.3g} Hz at times, and at {rates[1]:.3g} Hz at others. Its coverage does "
+                f"not show that, as instruments.{cadence.instrument} has no rate to hold it against."
+            )
         if declared is None or cadence.sporadic:
             return
         arrived = self.coverage.arrived(cadence)

@@ -49,6 +49,7 @@ class Hiccups:
                 return
             try:
                 await write(driver)
+                standing.set_over = driver.link if driver.uses_link else None
                 return
             except InstrumentError as error:
                 if attempt == TRIES or not driver.repeatable:
@@ -83,26 +84,28 @@ class Hiccups:
         return task
 
     def _mended(self, instrument: str, task: "asyncio.Task[None]") -> None:
-        if not task.cancelled() and (error := task.exception()) and self._stop.gate != "closed":
+        if not task.cancelled() and (error := task.exception()) and not self._stop.is_closed():
             self._fail(f"{instrument}: {error}")
 
     async def _reconnect(self, instrument: str, error: InstrumentError) -> None:
         driver, lost_at = self._station.drivers[instrument], now()
-        if self._stop.gate == "closed":
+        if self._stop.is_closed():
             raise error
         if self._driven(instrument) and driver.confirmation != Driver.confirmation:
             raise error  # a board that resets when its port opens has stopped, and cannot say so
         self.away[instrument] = str(error)
         self._journal("retry", f"{instrument}: {error}; waiting {AWAY:g} s for it")
         while not await self._opens(instrument):
-            if now() > lost_at + AWAY or self._stop.gate == "closed":
+            if now() > lost_at + AWAY or self._stop.is_closed():
                 raise error
             await asyncio.sleep(REOPEN_EVERY)
-        if self._stop.gate == "closed":
+        if self._stop.is_closed():
             raise error
         await self._station.recognise(instrument)
         if self._driven(instrument):
             await self._require_still_driven(instrument, surely=True)  # then it has kept its settings too
+            for standing in self._driven(instrument):
+                standing.set_over = driver.link
         else:
             await driver.start()
         del self.away[instrument]
@@ -143,6 +146,7 @@ class Hiccups:
             if standing not in self._driven(instrument) or standing.asked != asked:
                 continue
             if stopped:
+                standing.lower(actuator.safe)
                 raise InstrumentError(f"{standing.name} stopped by itself while it was out of reach, and stays so")
             if stopped is None and surely:
                 raise InstrumentError(f"its link was lost, and it cannot tell whether {standing.name} still runs")

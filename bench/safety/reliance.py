@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from bench import axes
 from bench.needs import Needs
+from bench.safety.spindles import witness_of
 from bench.wiring import Bench
 
 
@@ -22,7 +23,8 @@ class Reliance:
         tripping = [name for name, each in bench.channels.items() if (each.trip_above, each.trip_below) != (None, None)]
         interlocked = [name for rule in bench.interlocks for name in (rule.watched, rule.minus)]
         self.guards = sensors([*tripping, *interlocked])
-        self.channels = list(dict.fromkeys([*self.roles, *self.guards]))
+        witnesses = sensors(witness_of(bench.file, name) for name in self.actuators)
+        self.channels = list(dict.fromkeys([*self.roles, *self.guards, *witnesses]))
         self.min_rates = {
             name: rate for name, rate in (needs.min_rates.items() if needs else ()) if name not in bench.formulas
         }

@@ -3,6 +3,7 @@
 from enum import StrEnum
 
 from bench.benchfile import Actuator
+from bench.link import Link
 from bench.safety.witness import Witness
 
 
@@ -28,6 +29,8 @@ class Standing:
         """The latest set-point, whatever became of it."""
         self.at_least = actuator.safe
         """The output is no nearer to safe than this, so a ramp from here never raises it."""
+        self.set_over: Link | None = None
+        """The link on which that was last known. Whatever is behind a new one may have been reset."""
         self.may_be_driven = False
         self.needs_stopping = False
         """It has been driven since its last stop."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,7 +65,7 @@ class Stillness:
         self._recent: deque[float] = deque(maxlen=KEPT)
         self._since_easing = 0
         self._longest_hold = 0
-        self._limits: tuple[float, float, float] | None = None
+        self._limits: tuple[float, float] | None = None
 
     def see(self, samples: Array, time: float) -> None:
         """`time` is that of the last of them."""
@@ -84,7 +84,7 @@ class Stillness:
         self._recent += fresh
         self._since_easing += len(fresh)
         self.has_changed = self.has_changed or len(self._recent) > 1
-        if self._resting and len(self._first) < KEPT:
+        if not self._first or (self._resting and len(self._first) < KEPT):
             self._first += fresh
         self.value, self.repeats, self.since, self._limits = last, repeats, time, None
 
@@ -104,16 +104,26 @@ class Stillness:
         """It was plainly noisy up to its last change, under the same drive."""
         return self.repeats >= FEWEST and self.repeats >= self._limit(1)
 
-    def stopped_rising(self, pressing: int) -> bool:
-        """For a force while the axis goes on: it grew steadily. `pressing` is the sign of compression, if known."""
-        if self.repeats < FEWEST or self.repeats < self._limit(2):
+    def stopped_rising(self, direction: int, pressing: int, *, gone_far: bool) -> bool:
+        """For the force of an axis that moves in `direction`. `pressing` is the sign of compression, if known.
+
+        It must have grown steadily under this drive; or just a little, once the axis has `gone_far` since.
+        """
+        if self.repeats < FEWEST or direction * (self.value - self._first[0]) <= 0:
             return False
-        step = Habit.of(self._under_this_drive()).step
-        return step * FINE <= abs(self.value) or pressing * self.value > 0  # in tension a specimen may just yield
+        steadily = _rose(self._under_this_drive(), 8, direction, self.repeats)
+        if not (steadily or (gone_far and _rose(list(self._recent), 3, direction, self.repeats))):
+            return False
+        in_compression = pressing == direction  # in tension a specimen may just yield
+        return in_compression or _resolves([*self._first[:8], *self._recent], abs(self.value) / FINE)
+
+    def has_faded(self) -> bool:
+        """It came down to its value by degrees, from far off, as an unloaded sensor that shows nothing negative."""
+        return len(self._recent) > 1 and abs(self._recent[-2] - self.value) < abs(self._first[0] - self.value) / 10
 
     def _limit(self, which: int) -> float:
         if self._limits is None:
-            self._limits = self._own_limit(), self._noisy_limit(), self._rising_limit()
+            self._limits = self._own_limit(), self._noisy_limit()
         return self._limits[which]
 
     def _own_limit(self) -> float:
@@ -130,11 +140,24 @@ class Stillness:
         habit = Habit.of(samples)
         return habit.too_many() if np.median(np.abs(end.changes)) >= 1.5 * habit.step else math.inf
 
-    def _rising_limit(self) -> float:
-        samples = self._under_this_drive()
-        if len(samples) < 9 or len((habit := Habit.of(samples[-32:])).changes) < 8:
-            return math.inf
-        return habit.too_many() if (habit.changes[-8:] * self.value > 0).all() else math.inf
-
     def _under_this_drive(self) -> list[float]:
         return list(self._recent)[-self._since_easing :] if self._since_easing else []
+
+
+def _rose(samples: Sequence[float], changes: int, direction: int, repeats: int) -> bool:
+    """Whether their last so many `changes` all went in `direction`, at a pace that makes `repeats` too many."""
+    steps = np.diff(samples)
+    at = np.flatnonzero(steps)[-changes:]
+    if len(at) < changes or not (direction * steps[at] > 0).all():
+        return False
+    return repeats >= Habit.of(samples[at[0] :]).too_many()
+
+
+def _resolves(samples: Sequence[float], step: float) -> bool:
+    """Whether the samples lie on no grid that is coarser than `step`, by Euclid's algorithm."""
+    grid = 0.0
+    for sample in samples:
+        rest = abs(sample - samples[-1])
+        while rest > step / 100:
+            grid, rest = rest, abs(math.remainder(grid, rest))
+    return grid <= step

@@ -32,6 +32,9 @@ class Stop:
         self._commands: set[asyncio.Task[None]] = set()
         self._round: asyncio.Task[dict[str, str]] | None = None
 
+    def is_closed(self) -> bool:
+        return self.gate == "closed"
+
     async def until_open(self) -> None:
         """Call it before admitting a command. After `close` it cancels the caller."""
         while self.gate == "resting":

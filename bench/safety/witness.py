@@ -48,6 +48,11 @@ class Witness:
         """None if the sensor no longer tells."""
         return median(self._readings) if now() - self._heard_at <= self._stale_after else None
 
+    def lost_while_turning(self) -> str | None:
+        if self._readings and self.speed() is None and median(self._readings) > self._threshold():
+            return f"{self.channel} went silent at {units.show(median(self._readings), self._unit, 3)}"
+        return None
+
     async def await_rest(self, patience: float, driven_again: Callable[[], bool]) -> str | None:
         """Wait for as long as it slows down. Returns words for what is seen, if it then still turns."""
         began = slowed_at = now()

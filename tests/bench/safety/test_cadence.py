@@ -1,5 +1,6 @@
 """Channels that go silent, come at another rate or have holes, and the coverage that results."""
 
+import itertools
 import math
 import re
 from pathlib import Path
@@ -131,6 +132,36 @@ def test_skipped_polls_are_a_gap():
     outcome = on_devices(bench + '[channels.current]\nsource = "psu.i"\nunit = "A"', plan, {"psu": supply})
     assert len(outcome.events("gap")) == 1
     assert outcome.result["coverage"]["current"] == pytest.approx(95, abs=0.6)
+
+
+def test_a_hole_before_the_rhythm_is_known_counts_too():
+    bench = '[instruments.psu]\ndriver = "scpi"\ntimeout = "3 s"\ninputs.i = { query = "MEAS:CURR?", unit = "A" }\n'
+    supply = Supply(mute=lambda _: 0.5 < now() < 1)
+    plan = {"protocol": "record", "settings": {"duration": "10 s"}}
+    outcome = on_devices(bench + '[channels.current]\nsource = "psu.i"\nunit = "A"', plan, {"psu": supply})
+    arrived = len(outcome.stored.channel("current").values)
+    assert outcome.result["coverage"]["current"] == pytest.approx(100 * arrived / 50, abs=3)
+    assert arrived < 40
+
+
+def test_a_measurement_on_few_of_its_samples_does_not_pass():
+    steps = [{"hold": "12 s"}, {"measure": "force", "over": "1 s", "name": "x"}]
+    plan = {"protocol": "sequence", "settings": {"steps": steps}, "limits": {"x_max": {"max": "10 N"}}}
+    result = on_devices(GAUGE, plan, gauge(80, mute=(12.2, 13))).result
+    assert (result["verdict"], result["coverage"]["force"]) == ("fail", pytest.approx(94, abs=1))
+    assert re.search(r"has only 2\d % of its samples", *result["remarks"])
+
+
+def test_a_gauge_with_no_rate_that_slows_down_is_remarked_on():
+    ticks = itertools.count()
+    rig = Sketch((80, lambda _: "F=1" if next(ticks) % 20 == 0 or now() < 2 else None))
+    result = on_devices(GAUGE.replace('rate = "80 Hz"', ""), RECORD, {"rig": rig}).result
+    assert "force came at 80 Hz at times, and at 4 Hz at others" in " ".join(result["remarks"])
+
+
+def test_a_line_that_may_stay_away_is_not_missing():
+    result = on_devices(TWO_KINDS + 'silent_after = "1 min"', RECORD, {"rig": two_kinds(20, until=2)}).result
+    assert (result["verdict"], result["coverage"]["temperature"]) == ("pass", 100)
 
 
 def test_a_sensor_far_below_the_rate_that_the_protocol_needs_trips():

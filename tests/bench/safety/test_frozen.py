@@ -128,3 +128,24 @@ def test_noise_of_about_a_digit_is_never_taken_for_a_standstill(noise):
             stillness.see(block, number)
             assert not stillness.lost_its_noise()
             assert not stillness.stopped_dead()
+
+
+def test_a_quiet_cell_that_resolves_finely_trips_in_tension_too():
+    rig = sensor(lambda rig: 5 + 107.31 * rig.travel, step=0.01, freezes=6)
+    pulling = BENCH + PRESS.replace("compression", "tension")
+    assert on_devices(pulling, PUSH, {"rig": rig}).result["reason"].startswith("force stands still")
+
+
+def test_so_does_one_that_freezes_just_after_contact():
+    steps = [*PUSH[:2], {"wait_until": "force > 10 N", "within": "5 s"}, PUSH[1] | {"to": "0.2 mm/s"}, PUSH[2]]
+    rig = sensor(lambda rig: min(spring(rig), 13), step=1)
+    assert on_devices(BENCH + PRESS, steps, {"rig": rig}).result["reason"].startswith("force stands still")
+    assert rig._travel < 1
+
+
+def test_a_sensor_that_is_unloaded_to_zero_is_not_dead_and_one_that_drops_there_is():
+    random = np.random.default_rng(3)
+    unloaded = sensor(lambda rig: max(50 - 20 * rig.travel + 0.5 * random.normal(), 0))
+    assert on_devices(BENCH, PUSH, {"rig": unloaded}).result["status"] == "completed"
+    dead = sensor(lambda rig: 50 + 0.5 * random.normal() if now() < 4 else 0)
+    assert on_devices(BENCH, PUSH, {"rig": dead}).result["reason"].startswith("force stands still at 0 N")

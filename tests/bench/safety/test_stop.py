@@ -184,6 +184,27 @@ def test_a_dead_unit_holds_up_a_healthy_one_for_a_quarter_of_a_second(dies):
     assert outcome.stored.manifest["unconfirmed"] == ["out1"]
 
 
+def test_a_dead_unit_does_not_take_a_healthy_one_s_ramp():
+    bench, steps = units_on_a_bus(1, 2)
+    bus = Bus([1, 2], dies={1: 2.99})
+    bench = bench.replace('safe = "0 V"', 'safe = "0 V"\nramp = "1 s"').replace('timeout = "1 s"', 'timeout = "2 s"')
+    on_devices(bench, steps, dict.fromkeys(["u1", "u2"], bus), at=[(3, stop)])
+    writes = [(time, value) for time, (unit, _, value) in bus.heard if time > 3 and unit == 2]
+    assert writes[0][0] < 4.6
+    assert len({value for _, value in writes}) >= 4
+    assert writes[-1] == (pytest.approx(5.3, abs=0.3), 0)
+
+
+@pytest.mark.parametrize("read_back", [True, False])
+def test_a_ramp_does_not_start_an_output_that_a_reset_has_stopped(read_back):
+    bench = supply("a").replace('["CURR {value:.3f}", "OUTP ON"], safe = "OUTP OFF"', '"CURR {value}", safe = "CURR 0"')
+    bench = bench.replace('safe_query = "OUTP?", ', 'safe_query = "MEAS:CURR?", ' if read_back else "")
+    psu = Supply()
+    psu.on, psu.away = True, (3, 4)
+    on_devices(bench, DRIVE, {"a": psu}, at=[(3.5, lambda _: setattr(psu, "level", 0.0))])
+    assert [line for line in said_after(psu, 3) if "CURR" in line] == ["CURR 0"]
+
+
 @pytest.mark.parametrize("seconds", [1, 8, 25])
 def test_a_port_that_is_away_gets_its_stop_when_it_is_back(seconds):
     psu = Supply()
@@ -237,6 +258,14 @@ def test_one_that_coasts_is_waited_for():
     assert outcome.events("safe")[0]["text"] == "spindle is safe (acknowledged; speed shows it at rest)"
 
 
+def test_one_whose_sensor_goes_silent_while_it_turns_has_not_been_seen_to_stop():
+    rig = Sketch((20, lambda rig: f"N={rig.speed}" if now() < 2 else None), (20, lambda _: "T=1"))
+    bench = SPINDLE.replace('"N={n}"', '["N={n}", "T={t}"]') + '[channels.other]\nsource = "rig.t"\n'
+    outcome = on_devices(bench, [*TURN, {"prompt": "Take the disc off."}], {"rig": rig})
+    assert (outcome.result["status"], outcome.events("prompt")) == ("tripped", [])
+    assert outcome.events("safe")[0]["text"].endswith("not confirmed (speed went silent at 600 rpm)")
+
+
 def shown(live, bench):
     return panels.readouts(bench, live, [], 60)[-1].plain.strip(), panels.rest(live)
 
@@ -253,7 +282,7 @@ def test_the_screen_calls_only_a_confirmed_stop_safe():
     assert (row.endswith("NOT SAFE"), line) == (True, "STOP NOT CONFIRMED for a_coil")
     (row, line), remarks = run(supply("a").replace('safe_query = "OUTP?", ', ""), {"a": Supply()}, DRIVE)
     assert (row.endswith("only sent"), line) == (True, "The stop of a_coil was only sent")
-    assert remarks == ["The stop of a_coil was sent, and nothing on this bench can confirm it."]
+    assert remarks == ["The stop of a_coil was sent, but nothing confirms it."]
 
 
 @pytest.mark.parametrize(
