@@ -4,21 +4,17 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 
-import numpy as np
-
 from bench import units
 from bench.blocks import Block
 from bench.safety.reliance import Reliance
 from bench.safety.standing import Standing, State
-from bench.safety.stillness import FEWEST, Stillness
+from bench.safety.stillness import FEWEST, Rise, Stillness
 from bench.wiring import Bench
 
 STEERED_BY, OTHERS, AT_ZERO = 0.25, 1.0, 2.0
 """Seconds for which a channel may always stand still. Many instruments show a steady zero for a small reading."""
 AFTER_A_PROMPT = 20.0
 """The same, where the operator may just have stopped a rig that has no actuators."""
-FAR = 0.5
-"""Millimetres of travel under load that no backlash explains."""
 EASED = 0.7
 """A set-point that falls below this share of what it was may bring a reading to rest."""
 
@@ -40,8 +36,10 @@ class Frozen:
         self._asked = dict.fromkeys(standings, 0.0)
         self._travel = dict.fromkeys(standings, 0.0)
         """The set-point's integral over time."""
-        self._stood_at: dict[str, tuple[float, float]] = {}
-        """Since when a force stands still, and the travel when that was first seen."""
+        self._rises = {name: Rise() for name in reliance.forces}
+        self._mm_a_second = {
+            name: units.convert(1.0, bench.actuators[name].unit, "mm/s") for name, _ in reliance.forces.values()
+        }
         self._driven_since = math.inf
         self._driven_for = 0.0
         self._looked_at = 0.0
@@ -56,6 +54,8 @@ class Frozen:
         for row, name in enumerate(block.names):
             if stillness := self._stillness.get(name):
                 stillness.see(block.values[row], end)
+                if rise := self._rises.get(name):
+                    rise.see(stillness.value, *self._motion(self._reliance.forces[name][0], end))
                 if stillness.repeats >= FEWEST and end - stillness.since >= STEERED_BY:
                     self.follow_drives(end)
                     self._judge(name, stillness, end)
@@ -98,7 +98,7 @@ class Frozen:
                 frozen = stillness.lost_its_noise() and not stillness.has_faded()
             else:
                 frozen = stillness.lost_its_noise() or stillness.stopped_dead()
-            if frozen or (force and self._is_pushed(name, stillness, *force)):
+            if frozen or (force and self._is_pushed(name, stillness, time)):
                 self._stop(name, seconds, "while the rig is driven")
         elif seconds >= AT_ZERO and self.measuring and stillness.lost_its_noise():
             by_the_operator = seconds < AFTER_A_PROMPT and any(a <= stillness.since <= b for a, b in self.waits)
@@ -111,15 +111,16 @@ class Frozen:
                     "noise. It may have been frozen."
                 )
 
-    def _is_pushed(self, name: str, stillness: Stillness, actuator: str, pressing: int) -> bool:
-        since, travel = self._stood_at.get(name, (None, 0.0))
-        if since != stillness.since:
-            self._stood_at[name] = stillness.since, (travel := self._travel[actuator])
-        if not (direction := int(np.sign(self._drives[actuator]))):
-            return False
-        minutes_at_a_unit = direction * (self._travel[actuator] - travel) / 60
-        gone = units.convert(minutes_at_a_unit, self._bench.actuators[actuator].unit, "mm/min")
-        return stillness.stopped_rising(direction, pressing, gone_far=gone > FAR)
+    def _is_pushed(self, name: str, stillness: Stillness, time: float) -> bool:
+        actuator, pressing = self._reliance.forces[name]
+        travel, direction = self._motion(actuator, time)
+        return stillness.stopped_rising(direction, pressing, stalled=self._rises[name].has_stalled(travel))
+
+    def _motion(self, actuator: str, time: float) -> tuple[float, int]:
+        """The commanded travel in mm, and its present direction."""
+        speed = self._asked[actuator]
+        travel = self._travel[actuator] + speed * max(time - self._looked_at, 0.0)
+        return travel * self._mm_a_second[actuator], (speed > 0) - (speed < 0)
 
     def _stop(self, name: str, seconds: float, when: str) -> None:
         self._trip(

@@ -15,6 +15,8 @@ FEWEST = 16
 """Equal samples in a row that are never a fault."""
 CHANCE = 1e-12
 """How unlikely a standstill must be, for the noise that was seen."""
+FAR = 0.5
+"""Millimetres of travel under load that no backlash explains."""
 FINE = 5000
 """A reading of this many steps cannot stay the same while a specimen is being deformed."""
 
@@ -104,15 +106,14 @@ class Stillness:
         """It was plainly noisy up to its last change, under the same drive."""
         return self.repeats >= FEWEST and self.repeats >= self._limit(1)
 
-    def stopped_rising(self, direction: int, pressing: int, *, gone_far: bool) -> bool:
+    def stopped_rising(self, direction: int, pressing: int, *, stalled: bool) -> bool:
         """For the force of an axis that moves in `direction`. `pressing` is the sign of compression, if known.
 
-        It must have grown steadily under this drive; or just a little, once the axis has `gone_far` since.
+        It must have grown steadily under this drive, unless its `Rise` has `stalled`.
         """
         if self.repeats < FEWEST or direction * (self.value - self._first[0]) <= 0:
             return False
-        steadily = _rose(self._under_this_drive(), 8, direction, self.repeats)
-        if not (steadily or (gone_far and _rose(list(self._recent), 3, direction, self.repeats))):
+        if not (stalled or _rose(self._under_this_drive(), direction, self.repeats)):
             return False
         in_compression = pressing == direction  # in tension a specimen may just yield
         return in_compression or _resolves([*self._first[:8], *self._recent], abs(self.value) / FINE)
@@ -144,11 +145,36 @@ class Stillness:
         return list(self._recent)[-self._since_easing :] if self._since_easing else []
 
 
-def _rose(samples: Sequence[float], changes: int, direction: int, repeats: int) -> bool:
-    """Whether their last so many `changes` all went in `direction`, at a pace that makes `repeats` too many."""
+class Rise:
+    """A force against the travel of its axis in mm, which holds at any speed."""
+
+    def __init__(self) -> None:
+        self._direction = 0
+        self._highs: deque[float] = deque(maxlen=4)
+        """The travel at which it last rose beyond all before."""
+        self._highest = self._value = self._changed_at = math.nan
+
+    def see(self, value: float, travel: float, direction: int) -> None:
+        if value != self._value:
+            self._value, self._changed_at = value, travel
+        if direction not in (0, self._direction):
+            self._direction, self._highest, self._changed_at = direction, value, travel
+            self._highs.clear()
+        elif direction * (value - self._highest) > 0:
+            self._highest = value
+            self._highs.append(travel)
+
+    def has_stalled(self, travel: float) -> bool:
+        if len(self._highs) < 4:
+            return False
+        return self._direction * (travel - self._changed_at) > max(FAR, 3 * abs(self._highs[-1] - self._highs[0]))
+
+
+def _rose(samples: Sequence[float], direction: int, repeats: int) -> bool:
+    """Whether their last eight changes all went in `direction`, at a pace that makes `repeats` too many."""
     steps = np.diff(samples)
-    at = np.flatnonzero(steps)[-changes:]
-    if len(at) < changes or not (direction * steps[at] > 0).all():
+    at = np.flatnonzero(steps)[-8:]
+    if len(at) < 8 or not (direction * steps[at] > 0).all():
         return False
     return repeats >= Habit.of(samples[at[0] :]).too_many()
 

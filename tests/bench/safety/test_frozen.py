@@ -138,9 +138,16 @@ def test_a_quiet_cell_that_resolves_finely_trips_in_tension_too():
 
 def test_so_does_one_that_freezes_just_after_contact():
     steps = [*PUSH[:2], {"wait_until": "force > 10 N", "within": "5 s"}, PUSH[1] | {"to": "0.2 mm/s"}, PUSH[2]]
-    rig = sensor(lambda rig: min(spring(rig), 13), step=1)
+    rig = sensor(lambda rig: min(spring(rig), 15) - (0.11 < rig.travel < 0.13), step=1)  # with a last flicker
     assert on_devices(BENCH + PRESS, steps, {"rig": rig}).result["reason"].startswith("force stands still")
     assert rig._travel < 1
+
+
+@pytest.mark.parametrize("stiffness", [0.3, 1, 3, 10])
+@pytest.mark.parametrize("noise", [0, 0.05, 0.2])
+def test_a_soft_specimen_on_a_coarse_display_does_not(stiffness, noise):
+    rig = sensor(lambda rig: stiffness * rig.travel, noise=noise, step=1)
+    assert on_devices(BENCH + PRESS, PUSH, {"rig": rig}).result["status"] == "completed"
 
 
 def test_a_sensor_that_is_unloaded_to_zero_is_not_dead_and_one_that_drops_there_is():
