@@ -93,7 +93,7 @@ class Plan:
         else:
             choices = choose_from(plan_or_protocol, plugins.names("protocols"))
             raise InputError(f'"{plan_or_protocol}" is neither a plan file nor a protocol; {choices}')
-        tables = ("settings.", "specimen.", "limits.", "recording.", "campaign.", "min_coverage")
+        tables = ("settings.", "specimen.", "limits.", "recording.", "campaign.")
         changes = [(key if key.startswith(tables) else f"settings.{key}", value) for key, value in changes]
         changes = [(key, _as_typed(value) if key.startswith("specimen.") else value) for key, value in changes]
         return cls(overridden(document, changes), f"{where} with --set" if changes else where)

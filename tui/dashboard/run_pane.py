@@ -14,6 +14,7 @@ from bench import words
 from bench.engine.controller import Controller
 from bench.engine.prompts import Prompt
 from bench.errors import InputError
+from bench.safety.standing import State
 from bench.simulation.faults import FAULTS
 from bench.store.folder import REPORT, StoredRun
 from bench.units import pretty
@@ -176,6 +177,8 @@ class RunPane(BenchView, can_focus=True):
                 return plain(f"{panels.rest(live)}. Writing the report…", "bold")
             if live.phase == "paused":
                 return plain(f"PAUSED. {panels.rest(live)}; p continues.", "bold")
+            if any(each.state is State.UNCONFIRMED for each in live.standings.values()):
+                return plain(f"{panels.rest(live)}. Still trying: use the emergency stop.", panels.ALARM)
             return plain("Stopping…" if live.phase == "stopping" else "Connecting…", "bold")
         fraction, left = live.progress()
         place = f"{live.steps.index(live.step.name) + 1}/{len(live.steps)} " if live.step.name in live.steps else ""
