@@ -10,6 +10,7 @@ from pydantic import Field
 from bench import Block, Needs, Plot, Regulator, Run, Series, Settings, Trip, Unit, protocol
 from bench.analysis import keep_peaks, ratio_of_means
 from protocols.general.trials import Headway, Spoiled, Table, columns, reach, repeat
+from protocols.sensing.wild import Tamed
 
 DIRECTIONS = ("forward", "reverse")
 WINDOW = 0.2
@@ -72,7 +73,7 @@ async def fluid_diode(run: Run, settings: DiodeSettings) -> None:
 async def _trial(run: Run, settings: DiodeSettings, pump: Regulator, direction: str, number: int) -> dict[str, Any]:
     await _let_down(run, settings)
     with run.stream("tank", "pressure", span=WINDOW) as blocks:
-        readings = _readings(run, settings, blocks)
+        readings = _readings(run, settings, Tamed(run, blocks, {"tank": 0.05 * settings.mass}))
         run.spawn(pump.go_to(settings.pressure))
         await _steady(settings, readings)
         await run.actuator("drain_shut").set(True)

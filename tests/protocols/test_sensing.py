@@ -125,3 +125,10 @@ def test_a_spike_in_a_shock_pulse_is_named():
     spike = {"sensors.control.glitch_at": "13 g", "sensors.control.glitch": "20 g"}
     assert "spike" in remarks(simulate("shock", {"width": "4 ms", "pulses": 1}, spike))
     assert "spike" not in remarks(simulate("shock", {"width": "4 ms", "pulses": 1, "shape": "sawtooth"}))
+
+
+def test_a_spike_in_the_tank_does_not_bend_a_collection_time():
+    settings = {"pressure": "0.6 bar", "volume": "0.15 L", "repeats": 1}
+    spike = {"sensors.tank.glitch_at": "0.13 kg", "sensors.tank.glitch": "0.44 kg"}
+    plain, spiked = (simulate("fluid-diode", settings, plant) for plant in ({}, spike))
+    assert spiked["forward_time"] == pytest.approx(plain["forward_time"], rel=0.02)

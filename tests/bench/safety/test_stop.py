@@ -258,6 +258,14 @@ def test_one_that_coasts_is_waited_for():
     assert outcome.events("safe")[0]["text"] == "spindle is safe (acknowledged; speed shows it at rest)"
 
 
+@pytest.mark.parametrize(("offset", "status"), [(-40, "completed"), (40, "completed"), (200, "tripped")])
+def test_a_small_steady_reading_from_the_start_is_the_sensor_s_zero(offset, status):
+    random = np.random.default_rng(0)
+    rig = Sketch((20, lambda rig: f"N={rig.speed + offset + 10 * random.normal():.1f}"))
+    prompt = {"prompt": "Change the disc."}
+    assert on_devices(SPINDLE, [prompt, *TURN, prompt], {"rig": rig}).result["status"] == status
+
+
 def test_one_whose_sensor_goes_silent_while_it_turns_has_not_been_seen_to_stop():
     rig = Sketch((20, lambda rig: f"N={rig.speed}" if now() < 2 else None), (20, lambda _: "T=1"))
     bench = SPINDLE.replace('"N={n}"', '["N={n}", "T={t}"]') + '[channels.other]\nsource = "rig.t"\n'
