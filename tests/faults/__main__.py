@@ -55,17 +55,13 @@ def main(arguments=None):
     return int(any(each.failures for each in judgements))
 
 
-def play(number, seed, out):
-    return judged(draw(seed, number), out)
-
-
 def played(numbers, asked):
-    play_one = functools.partial(play, seed=asked.seed, out=asked.out)
+    play, cases = functools.partial(judged, out=asked.out), (draw(asked.seed, number) for number in numbers)
     if asked.jobs == 1 or len(numbers) == 1:
-        yield from map(play_one, numbers)
+        yield from map(play, cases)
         return
     with ProcessPoolExecutor(asked.jobs, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(play_one, numbers)
+        yield from pool.map(play, cases)
 
 
 def tally(judgements):
