@@ -11,6 +11,7 @@ from bench.blocks import Array, Block
 from bench.driver import Driver
 from bench.engine.live import Live
 from bench.errors import InstrumentError, Trip
+from bench.safety.frozen import Frozen
 from bench.safety.hiccups import Hiccups
 from bench.safety.interlocks import Rule
 from bench.safety.stop import Stop
@@ -20,9 +21,8 @@ from bench.wiring import Bench, at_port
 class Outputs:
     """The bench's actuators, in the units of the bench file."""
 
-    def __init__(self, bench: Bench, stop: Stop, hiccups: Hiccups, live: Live) -> None:
-        self._bench, self._stop, self._hiccups, self._live = bench, stop, hiccups, live
-        self.on_command: Callable[[], None] = lambda: None
+    def __init__(self, bench: Bench, stop: Stop, hiccups: Hiccups, frozen: Frozen, live: Live) -> None:
+        self._bench, self._stop, self._hiccups, self._frozen, self._live = bench, stop, hiccups, frozen, live
 
     async def set(self, name: str, value: float) -> None:
         await self._stop.until_open()
@@ -78,7 +78,7 @@ class Outputs:
         standing = self._stop.standings[name]
 
         async def send() -> None:
-            self.on_command()
+            self._frozen.follow_drives(self._live.time)
             await self._hiccups.send(standing, value, write)
 
         try:

@@ -21,7 +21,7 @@ from bench.safety.hiccups import Hiccups
 from bench.safety.reliance import Reliance
 from bench.safety.spindles import witness_of
 from bench.safety.standing import State
-from bench.safety.takeover import minutes_to_keep_trying
+from bench.safety.takeover import promise_to_keep_trying
 from bench.safety.witness import Witness
 from bench.station import Station
 from bench.wiring import Bench
@@ -50,11 +50,14 @@ class Session:
             remark=remark,
         )
         self._hiccups = Hiccups(
-            self._station, self.stop, journal=live.journal, remark=remark, fail=lambda why: self.end("error", why)
+            self._station,
+            self.stop,
+            reliance.indispensable,
+            journal=live.journal,
+            remark=remark,
+            fail=lambda why: self.end("error", why),
         )
-        self._hiccups.indispensable = reliance.indispensable
-        self.outputs = Outputs(bench, self.stop, self._hiccups, live)
-        self.outputs.on_command = lambda: self.health.frozen.follow_drives(live.time)
+        self.outputs = Outputs(bench, self.stop, self._hiccups, self.health.frozen, live)
         for name in reliance.actuators:
             if channel := witness_of(bench.file, name):
                 patience = self._station.drivers[bench.channels[channel].instrument].patience
@@ -89,12 +92,12 @@ class Session:
             self._work = asyncio.create_task(self._watched(self._start_then(work, folder)))
         await self._ended.wait()
         if self._started:
-            seconds = stopping.SIMULATED_PERSISTENCE if self._simulation else stopping.persistence_on(self.bench)
-            self.unconfirmed = await self.stop.finish(seconds)
+            simulated = self._simulation is not None or self.bench.file.simulated
+            self.unconfirmed = await self.stop.finish(stopping.persistence_of(simulated=simulated))
         if self.unconfirmed:
             warning = stopping.warning(self.unconfirmed)
-            if self._guardian and (minutes := minutes_to_keep_trying(self.bench, self._left_driven())):
-                warning += f". The guardian goes on trying for {minutes:g} min"
+            if self._guardian:
+                warning += promise_to_keep_trying(self.bench, self._left_driven())
             self.live.journal("unconfirmed", warning, actuators=list(self.unconfirmed))
             self.status = "error" if self.status == "completed" else self.status
             self.reason = f"{self.reason}. {warning}" if self.reason else warning

@@ -19,9 +19,15 @@ class Cadence:
     """Times are the run's."""
 
     def __init__(
-        self, instrument: str, ports: Sequence[str], channels: Sequence[str], time: float, period: float
+        self,
+        instrument: str,
+        ports: Sequence[str],
+        channels: Sequence[str],
+        time: float,
+        period: float,
+        declared: float | None,
     ) -> None:
-        """`period` is the driver's idea of the time between two readings."""
+        """`period` is the driver's idea of the time between two readings, and `declared` the bench file's rate."""
         self.instrument, self.ports, self.channels = instrument, ports, channels
         self.clock: StreamClock | None = None
         """For samples on the instrument's own clock."""
@@ -34,7 +40,12 @@ class Cadence:
         self._intervals: deque[float] = deque(maxlen=32)
         self._last: float | None = None
         self._period, self._usual, self._batches = period, math.inf, 0
-        self._rhythms = (math.inf, 0.0)
+        self._declared, self._rhythms = declared, (math.inf, 0.0)
+
+    @property
+    def due_rate(self) -> float | None:
+        """None if nobody has promised one."""
+        return self.clock.rate if self.clock else self._declared
 
     def hear(self, first: float, last: float, arrival: float) -> bool:
         """Whether readings are missing before these, by the times of their first and last."""

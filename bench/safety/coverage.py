@@ -61,7 +61,7 @@ class Coverage:
 
     def _missing(self, cadence: Cadence, time: float, seconds: float) -> float:
         in_gaps = max(cadence.in_gaps + cadence.overdue(time) - self._at_first[cadence][1], 0.0)
-        rate = cadence.clock.rate if cadence.clock else self._bench.declared_rate(cadence.instrument)
+        rate = cadence.due_rate
         if cadence.sporadic or rate is None:
             return in_gaps
         # A device's rate may be that of its quickest kind of line, or of all of them together.

@@ -145,8 +145,7 @@ def _take_over(bench: Bench, folder: Path | None, cause: str) -> Collection[str]
 
     unconfirmed = asyncio.run(takeover.take_over(bench, journal))
     reason = f"{cause}; {takeover.outcome(bench, unconfirmed, events)}"
-    if minutes := takeover.minutes_to_keep_trying(bench, unconfirmed):
-        reason += f". The guardian goes on trying for {minutes:g} min"
+    reason += takeover.promise_to_keep_trying(bench, unconfirmed)
     telling = threading.Thread(target=_tell, args=(bench, reason), kwargs={"urgent": bool(unconfirmed)})
     telling.start()  # a stalled disk must not keep it back
     if folder:

@@ -1,6 +1,5 @@
 """The health of each channel: whether it comes, at its rate, and is alive. Every protocol is under this watch."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -48,7 +47,8 @@ class Health:
     def cadence(self, instrument: str, ports: Sequence[str], channels: Sequence[str]) -> Cadence:
         """For a set of ports that is heard for the first time."""
         driver = self._drivers[instrument]
-        self._cadences.append(cadence := Cadence(instrument, ports, channels, self._clock(), 1 / driver.options.rate))
+        period, declared = 1 / driver.options.rate, self._bench.declared_rate(instrument)
+        self._cadences.append(cadence := Cadence(instrument, ports, channels, self._clock(), period, declared))
         cadence.sporadic = any((self._bench.channels[name].silent_after or 0) > driver.patience for name in channels)
         return cadence
 
@@ -153,7 +153,7 @@ class Health:
             )
 
     def _remark_on_the_rate(self, name: str, cadence: Cadence, seconds: float) -> None:
-        declared = cadence.clock.rate if cadence.clock else self._bench.declared_rate(cadence.instrument)
+        declared = cadence.due_rate
         if declared is None and not cadence.sporadic and (rates := cadence.slowed()):
             self._remark(
                 f"{name} came at {rates[0]:.3g} Hz at times, and at {rates[1]:.3g} Hz at others. Its coverage does "
@@ -166,7 +166,7 @@ class Health:
         if cadence.clock:
             error = cadence.clock.error() or (arrived / seconds / declared - 1 if too_many and seconds else 0.0)
             pace, times, frequencies = ("fast", "long", "low") if error > 0 else ("slow", "short", "high")
-            if error and math.isfinite(error):
+            if error:
                 self._remark(
                     f"The sample clock of {name} runs {100 * abs(error):.2f} % {pace} against the computer's, so "
                     f"times measured by it are that much too {times}, and frequencies and speeds too {frequencies}."

@@ -24,14 +24,14 @@ class Hiccups:
         self,
         station: Station,
         stop: Stop,
+        indispensable: Collection[str],
         *,
         journal: Callable[..., None],
         remark: Callable[[str], None],
         fail: Callable[[str], None],
     ) -> None:
         self._station, self._stop, self._journal, self._remark, self._fail = station, stop, journal, remark, fail
-        self.indispensable: Collection[str] = ()
-        """The instruments that feed the trips and the control loops of a rig that is driven."""
+        self._indispensable = indispensable
         self._mending: dict[str, asyncio.Task[None]] = {}
         self.away: dict[str, str] = {}
         """The instruments whose links are lost, and why."""
@@ -70,7 +70,7 @@ class Hiccups:
     async def reopen(self, instrument: str, error: InstrumentError) -> None:
         """Returns once the instrument is back as it was. Raises `error` if it cannot be waited for."""
         driver = self._station.drivers[instrument]
-        if instrument in self.indispensable or not driver.uses_link:
+        if instrument in self._indispensable or not driver.uses_link:
             raise error
         while _is_lost(driver) or instrument in self.away:
             await asyncio.shield(self._mend(instrument, lambda: self._reconnect(instrument, error)))

@@ -137,8 +137,8 @@ class Stop:
         return problem
 
 
-def persistence_on(bench: Bench) -> float:
-    return SIMULATED_PERSISTENCE if bench.file.simulated else PERSISTENCE
+def persistence_of(*, simulated: bool) -> float:
+    return SIMULATED_PERSISTENCE if simulated else PERSISTENCE
 
 
 def warning(unconfirmed: Mapping[str, str]) -> str:

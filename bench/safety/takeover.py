@@ -12,7 +12,7 @@ from typing import Any
 
 from bench.errors import BenchError, InputError
 from bench.safety.spindles import witness_of
-from bench.safety.stop import Stop, persistence_on, warning
+from bench.safety.stop import Stop, persistence_of, warning
 from bench.station import LOCK_WAIT, Station
 from bench.store import folder as store
 from bench.store.durable import json_bytes
@@ -33,7 +33,7 @@ async def take_over(bench: Bench, journal: Callable[..., None]) -> dict[str, str
     with contextlib.suppress(BenchError, OSError):  # stopping matters more than owning
         await station.lock(wait=0.2)
     try:
-        return dict(await _stop_of(bench, station, journal).finish(persistence_on(bench)))
+        return dict(await _stop_of(bench, station, journal).finish(persistence_of(simulated=bench.file.simulated)))
     finally:
         await station.close(drivers=False)
 
@@ -75,6 +75,12 @@ def minutes_to_keep_trying(bench: Bench, names: Collection[str]) -> float:
         return max(0.0, float(os.environ[KEEP_TRYING]))
     except (KeyError, ValueError):
         return USUAL_MINUTES
+
+
+def promise_to_keep_trying(bench: Bench, names: Collection[str]) -> str:
+    """The sentence that ends the run's reason, if the guardian stays on for these."""
+    minutes = minutes_to_keep_trying(bench, names)
+    return f". The guardian goes on trying for {minutes:g} min" if minutes else ""
 
 
 def outcome(bench: Bench, unconfirmed: Mapping[str, str], events: Sequence[Event]) -> str:

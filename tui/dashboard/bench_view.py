@@ -38,7 +38,7 @@ class BenchView(Vertical):
             return False
         readouts = self.query_one("#readouts", Panel)
         readouts.show(panels.readouts(bench, live, self._order, readouts.scrollable_content_region.width))
-        driven = [name for name, each in bench.actuators.items() if live.setpoints.get(name, each.safe) != each.safe]
+        driven = [name for name, each in live.standings.items() if each.asked != each.actuator.safe]
         if (subtitle := f"▶ {', '.join(driven)}" * bool(driven)) != self._driven:  # their rows may be scrolled away
             readouts.border_subtitle = self._driven = subtitle
         self.query_one("#health", Panel).show(panels.health(bench, live))
