@@ -3,23 +3,24 @@
 import contextlib
 import os
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar
 
 from bench.analysis.statistics import Statistics
+from bench.basics.errors import InputError, InstrumentError, Trip, choose_from
+from bench.basics.settings import overridden, setpoint
+from bench.basics.toml_files import as_toml
 from bench.engine.controller import Controller
 from bench.engine.prompts import Attendance
 from bench.engine.request import new_job
 from bench.engine.setup import Setup
-from bench.errors import InputError, InstrumentError, Trip, choose_from
-from bench.settings import overridden, setpoint
+from bench.files.recording import Recording
+from bench.files.runs import StoredRun
+from bench.hardware.wiring import Bench
 from bench.simulation.virtual import Simulation
-from bench.store.folder import StoredRun
-from bench.store.verify import warn_of_damage
-from bench.templates import as_toml
-from bench.wiring import Bench
 
 AnyPath = str | os.PathLike[str]
 Values = Mapping[str, Any] | None
@@ -62,8 +63,24 @@ def run(
 def open_run(folder: AnyPath) -> StoredRun:
     """A run folder, finished or not. Opening it changes nothing. A damaged one gives a warning."""
     stored = StoredRun(Path(folder))
-    warn_of_damage(stored.path, stored.damage)
+    if stored.damage:
+        warnings.warn(f"{stored.path}: {stored.damage}", stacklevel=2)
     return stored
+
+
+def read_recording(
+    path: Path, rate: float | None = None, *, decimal: str | None = None, warn: bool = True
+) -> Recording:
+    """A file of any kind that `inspect` opens, or a run. Raises InputError, and warns of a damaged run.
+
+    `decimal` is "comma" or "point", for a file where 1,250 is ambiguous.
+    """
+    from bench.files.reading import Hints, read  # the readers are slow to load
+
+    recording = read(path, Hints(rate, Hints.typed(None, decimal).decimal))
+    if warn and recording.damage:
+        warnings.warn(f"{path}: {recording.damage}", stacklevel=2)
+    return recording
 
 
 class ConnectedBench:

@@ -17,9 +17,9 @@ SECONDS, TRIALS = 10, 5
 def show(folder):
     from bench.engine.controller import Controller
     from bench.engine.job import Job
-    from bench.plan import Plan
+    from bench.files.runs import StoredRun
+    from bench.plans.plan import Plan
     from bench.safety.stop import Stop
-    from bench.store.folder import StoredRun
     from benchmarks.synthetic import BLOCK, bench_of
     from tui.dashboard.app import Dashboard
     from tui.dashboard.strips import Strips

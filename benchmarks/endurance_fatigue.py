@@ -15,7 +15,7 @@ from pathlib import Path
 
 from bench.engine.controller import Controller
 from bench.engine.job import Job
-from bench.plan import Plan
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 
 SETTLED_AFTER = 60.0

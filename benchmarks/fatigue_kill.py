@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench.store.folder import StoredRun
+from bench.files.runs import StoredRun
 from tests import processes
 
 TURNS_A_SECOND = 99.0

@@ -12,8 +12,8 @@ from bench import Settings, protocol
 from bench.analysis import Spectra
 from bench.engine.controller import Controller
 from bench.engine.job import Job
-from bench.plan import Plan
-from bench.store.folder import StoredRun
+from bench.files.runs import StoredRun
+from bench.plans.plan import Plan
 from benchmarks.synthetic import RATE, bench_of
 
 BLOCK, SECONDS = 16_384, 60

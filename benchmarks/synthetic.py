@@ -5,8 +5,9 @@ from importlib.metadata import EntryPoint
 
 import numpy as np
 
-from bench import Batch, Driver, DriverOptions, now, plugins
-from bench.wiring import Bench
+from bench import Batch, Driver, DriverOptions, now
+from bench.basics import plugins
+from bench.hardware.wiring import Bench
 
 RATE, BLOCK = 51_200, 1024
 

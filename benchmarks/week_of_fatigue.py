@@ -17,11 +17,12 @@ from pathlib import Path
 
 from bench.engine.controller import Controller
 from bench.engine.job import Job
-from bench.plan import Plan
+from bench.files.runs import StoredRun
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
-from bench.store.folder import JOURNAL, StoredRun
+from bench.store.folder import JOURNAL
 from bench.store.verify import verify
-from bench.wiring import Bench
 from protocols.fatigue.spectrum import LEAD_IN
 
 FREQUENCY = 0.25

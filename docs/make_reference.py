@@ -5,10 +5,11 @@ from pathlib import Path
 
 import typer
 
-from bench import DriverOptions, Settings, plugins
-from bench.plan import Plan
+from bench import DriverOptions, Settings
+from bench.basics import plugins
+from bench.basics.toml_files import as_toml
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
-from bench.templates import as_toml
 from tui.cli import app
 from tui.dashboard.form import unit_of
 

@@ -4,8 +4,18 @@ from typing import Any
 
 from pydantic import Field
 
-from bench import Batch, Driver, DriverOptions, Hertz, InputError, InstrumentError, NoReply, Seconds, now
-from bench.mqtt import PASSWORD, USER, Broker
+from bench import (
+    Batch,
+    Broker,
+    Driver,
+    DriverOptions,
+    Hertz,
+    InputError,
+    InstrumentError,
+    NoReply,
+    Seconds,
+    now,
+)
 from drivers.dialects import payloads
 from drivers.dialects.topics import Sensor, Topic
 
@@ -55,7 +65,7 @@ class SensorNodes(Driver[Options]):
         except (MqttError, OSError) as error:
             raise InputError(
                 f'the MQTT broker at "{self.address}" will not connect ({error}); check the address, that the '
-                f"broker is running, and {USER} and {PASSWORD} if it wants a login"
+                f"broker is running, and {Broker.LOGIN} if it wants a login"
             ) from None
         return "MQTT sensor nodes"
 

@@ -8,8 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Batch, Column, Driver, DriverOptions, Hertz, Recording, now, ticks
-from bench.errors import Aborted
+from bench import Aborted, Array, Batch, Column, Driver, DriverOptions, Hertz, Recording, now, read_recording, ticks
 
 PACKET = 0.02
 GRACE = 2.0
@@ -55,9 +54,7 @@ class Replay(Driver[Options]):
 
     @cached_property
     def _recording(self) -> Recording:
-        from bench.files.reading import Hints, read
-
-        return read(Path(self.address), Hints(self.options.sampled_at, Hints.typed(None, self.options.decimal).decimal))
+        return read_recording(Path(self.address), self.options.sampled_at, decimal=self.options.decimal, warn=False)
 
     @cached_property
     def inputs(self) -> Mapping[str, str | None]:  # type: ignore[override]

@@ -5,8 +5,7 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
-from bench import Batch, Driver, DriverOptions, Hertz, InstrumentError, NoReply, Settings, now
-from bench.units import parse_quantity
+from bench import Batch, Driver, DriverOptions, Hertz, InstrumentError, NoReply, Settings, now, quantity
 from drivers.dialects.commands import Command, Commands, DeclaredOutput, is_safe
 from drivers.dialects.scpi import OVERLOAD
 
@@ -122,7 +121,7 @@ class DeclaredScpi(Driver[Options]):
         try:
             if not (parts := _ANSWER.fullmatch(answer)):
                 raise ValueError(answer)
-            value = parse_quantity(answer, asked.unit) if parts[2] else float(parts[1])
+            value = quantity(answer, asked.unit) if parts[2] else float(parts[1])
         except ValueError:
             self._owed = True
             raise NoReply(f'"{asked.query}" was answered with {answer[:40]!r}') from None

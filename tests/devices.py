@@ -10,12 +10,12 @@ from pathlib import Path
 from unittest import mock
 
 from bench import Link, now
-from bench.clock import VirtualLoop
+from bench.basics.clock import VirtualLoop
 from bench.engine.job import Job
 from bench.engine.prompts import Attendance
-from bench.plan import Plan
-from bench.station import Station
-from bench.wiring import Bench
+from bench.hardware.links import Station
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from tests.simulating import conduct
 
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import bench
-from bench import plugins
+from bench.basics import plugins
 from tui.dashboard.app import Dashboard
 
 

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from bench import Link, NoReply
-from bench.clock import VirtualLoop
+from bench.basics.clock import VirtualLoop
 from bench.simulation.virtual import MemoryLink
 
 

@@ -8,12 +8,12 @@ import sys
 from dataclasses import dataclass
 from unittest import mock
 
+from bench.basics.settings import overridden
 from bench.engine.controller import Controller
 from bench.engine.job import Job
-from bench.plan import Plan
-from bench.settings import overridden
+from bench.files.runs import StoredRun
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
-from bench.store.folder import StoredRun
 from tui.cli import main
 
 

@@ -18,8 +18,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from bench.plan import Plan
-from bench.wiring import Bench
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from tests.simulating import hilbench
 from tui.cli import app
 

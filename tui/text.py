@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from bench import words
+from bench.basics import wording
 
 if TYPE_CHECKING:
     from bench.telemetry.lab import Seen
@@ -41,13 +41,13 @@ def table(headings: Iterable[str], rows: Iterable[Iterable[object]], *, numbers:
 
 def findings(found: Mapping[str, Any], width: int = 100) -> list[RenderableType]:
     """The results, tables and remarks of a run or an analysis."""
-    results = [(words.label(name), words.value(**result)) for name, result in found["results"].items()]
+    results = [(wording.label(name), wording.value(**result)) for name, result in found["results"].items()]
     parts: list[RenderableType] = [table([], results)] if results else []
     for name, content in found["tables"].items():
         shown = content["rows"][:MAX_ROWS]
-        columns = words.columns(content | {"rows": shown})
-        rows = [[words.cell(row.get(column)) for column in columns] for row in shown]
-        parts.append(plain(f"\n{words.label(name)}", "bold"))
+        columns = wording.columns(content | {"rows": shown})
+        rows = [[wording.cell(row.get(column)) for column in columns] for row in shown]
+        parts.append(plain(f"\n{wording.label(name)}", "bold"))
         if 12 * len(columns) > width and len(rows) < len(columns):  # it fits better on its side
             parts.append(table([], zip(columns.values(), *rows, strict=True)))
         else:
@@ -59,8 +59,8 @@ def findings(found: Mapping[str, Any], width: int = 100) -> list[RenderableType]
 
 def failed_checks(manifest: Mapping[str, Any]) -> list[str]:
     return [
-        f"{words.label(check['name'])} is {words.value(check['value'], check['unit'])}; "
-        f"the limit is {words.bounds(check)}"
+        f"{wording.label(check['name'])} is {wording.value(check['value'], check['unit'])}; "
+        f"the limit is {wording.bounds(check)}"
         for check in manifest["checks"]
         if not check["passed"]
     ]

@@ -1,6 +1,3 @@
 """The type of a series of samples."""
 
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
+from bench.basics.blocks import Array as Array

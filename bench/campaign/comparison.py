@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bench import units, words
-from bench.errors import InputError, choose_from
-from bench.findings import Findings, Value
-from bench.plots import Plot, Series
-from bench.store.folder import StoredRun
+from bench.basics import units, wording
+from bench.basics.errors import InputError, choose_from
+from bench.files.runs import StoredRun
+from bench.plans.findings import Findings, Value
+from bench.plans.plots import Plot, Series
 from bench.store.overview import channel_plots
 
 METHOD = "Each run's results are as it stored them, in the units of the first. Plots of the same title are overlaid."
@@ -28,8 +28,8 @@ def compare(runs: Sequence[StoredRun], by: str | None = None) -> Findings:
     for number, (run, results) in enumerate(found, 1):
         facts = {
             "run": run.path.resolve().name,
-            "specimen": words.specimen(run.manifest),
-            "outcome": words.outcome(run.manifest).lower(),
+            "specimen": wording.specimen(run.manifest),
+            "outcome": wording.outcome(run.manifest).lower(),
         }
         row: dict[str, Value] = {"number": number, **facts, **{name: results.get(name) for name in unit_of}}
         findings.row("runs", unit_of, **row)
@@ -43,7 +43,7 @@ def compare(runs: Sequence[StoredRun], by: str | None = None) -> Findings:
 def _in(wanted: str, value: Value, unit: str) -> Value:
     if unit == wanted or not isinstance(value, int | float):
         return value
-    return float(units.convert(value, unit, wanted)) if units.conversion(unit, wanted) else words.value(value, unit)
+    return float(units.convert(value, unit, wanted)) if units.conversion(unit, wanted) else wording.value(value, unit)
 
 
 def _overlay(findings: Findings, plot: Plot, label: str) -> None:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bench.analysis.experiments import fit_power_law, fit_quadratic
-from bench.campaign.design import Design
+from bench.campaign.response_surface import describe_surface
 from bench.files.recording import Column
-from bench.findings import Findings
-from bench.store.folder import StoredRun
-from bench.surfaces import describe
+from bench.files.runs import StoredRun
+from bench.plans.design import Design
+from bench.plans.findings import Findings
 
 
 def number_and_unit(setting: Any) -> tuple[float | None, str]:
@@ -68,4 +68,4 @@ def _fit(design: Design, response: str, names: list[str], findings: Findings) ->
         findings.remark(f"No model was fitted: {error}.")
         return
     factors = [Column(name, table["units"][name], column) for name, column in zip(names, x.T, strict=True)]
-    describe(surface, factors, Column(response, table["units"][response], y), design.goal == "max", findings)
+    describe_surface(surface, factors, Column(response, table["units"][response], y), design.goal == "max", findings)

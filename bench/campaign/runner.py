@@ -7,21 +7,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bench.campaign.design import Point
+from bench.basics.durable import json_bytes, replace_file
+from bench.basics.errors import Aborted, BenchError, InputError, choose_from
+from bench.basics.plausibility import as_stored
+from bench.basics.settings import written
 from bench.campaign.evaluation import evaluate, number_and_unit
+from bench.campaign.response_surface import SURFACE_METHOD
 from bench.engine.archive import new_folder
 from bench.engine.controller import Controller
 from bench.engine.job import Job, continuation
 from bench.engine.request import parse_speed
-from bench.engine.rewiring import bench_to_resume_on
-from bench.errors import Aborted, BenchError, InputError, choose_from
-from bench.plan import Plan
-from bench.plausibility import as_stored
-from bench.settings import written
+from bench.files.runs import StoredRun
+from bench.hardware.rewiring import bench_to_resume_on
+from bench.plans.design import Point
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 from bench.store import folder as store
-from bench.store.durable import json_bytes, replace_file
-from bench.surfaces import METHOD
 
 FILE = "campaign.json"
 
@@ -85,8 +86,8 @@ class Campaign:
             rest["speed"] = parse_speed(speed or simulated["speed"])
         return cls(folder, Job(plan, bench, seed=seed, **rest), points, bench_file)
 
-    def runs(self) -> list[store.StoredRun]:
-        return [store.StoredRun(path.parent) for path in sorted(self.folder.glob(f"[0-9]*/{store.MANIFEST}"))]
+    def runs(self) -> list[StoredRun]:
+        return [StoredRun(path.parent) for path in sorted(self.folder.glob(f"[0-9]*/{store.MANIFEST}"))]
 
     def conduct(self, run_one: Callable[[Job, int, int], Controller]) -> dict[str, Any]:
         """Do the runs that are left, as far as the first that does not complete. Returns the result."""
@@ -123,7 +124,7 @@ class Campaign:
         facts |= {"Runs": f"{done} of {len(self._points)}", "Bench": model.bench.name, "Seed": str(model.seed)}
         facts |= {f"Specimen {key}": str(value) for key, value in model.plan.file.specimen.items()}
         title = f"{model.plan.name} campaign"
-        method = "\n\n".join([model.plan.protocol.__doc__ or "", *[METHOD] * ("terms" in findings.tables)])
+        method = "\n\n".join([model.plan.protocol.__doc__ or "", *[SURFACE_METHOD] * ("terms" in findings.tables)])
         write_findings(self.folder / store.REPORT, title, facts, method, findings, simulated=model.simulated)
         outcome = {"status": status, "verdict": verdict, "reason": reason, **findings.to_json()}
         return {"protocol": model.plan.name, "run": str(self.folder), "simulated": model.simulated, **outcome}
@@ -133,7 +134,7 @@ class Campaign:
         """None for a run that is complete."""
         model, out = self.model, self.folder / f"{number:04}"
         if (out / store.MANIFEST).exists():
-            if (earlier := store.StoredRun(out)).status == "completed":
+            if (earlier := StoredRun(out)).status == "completed":
                 return None
             plan, bench, simulation = continuation(earlier, self._bench_file)
             return replace(

@@ -9,8 +9,9 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from bench.axes import UNITS
-from bench.blocks import Array, Block
+from bench.basics.blocks import Array, Block
+from bench.basics.errors import BenchError
+from bench.basics.units import convert
 from bench.control.curve import Curve, Loop, Trace
 from bench.control.steering.gauge import Gauge
 from bench.control.steering.mechanics import Mechanics
@@ -20,8 +21,7 @@ from bench.control.steering.paths import Shape, Stroke
 from bench.control.steering.resuming import recover_zeros
 from bench.engine.feed import Feed
 from bench.engine.run import Run
-from bench.errors import BenchError
-from bench.units import convert
+from bench.hardware.axes import UNITS
 
 Quantity = Literal["force", "position", "extension"]
 T = TypeVar("T")

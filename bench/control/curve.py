@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.analysis.glitches import wild_samples
-from bench.blocks import Array
+from bench.basics.blocks import Array
 
 MOST_POINTS = 40_000
 

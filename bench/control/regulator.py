@@ -4,7 +4,8 @@ import asyncio
 import math
 from collections.abc import Callable
 
-from bench import units
+from bench.basics import units
+from bench.basics.errors import BenchError, Trip
 from bench.control.regulation.aim import Aim
 from bench.control.regulation.fit import Commands
 from bench.control.regulation.laws import Pi, Predictor, Stages
@@ -12,7 +13,6 @@ from bench.control.regulation.readings import Readings
 from bench.control.regulation.tuning import Tuning
 from bench.control.regulation.watch import Watch
 from bench.engine.run import Run
-from bench.errors import BenchError, Trip
 
 STAGE, THERMAL_STAGE = 0.4, 4.0
 """Seconds for which the first output is tried. Heat is slow to show."""

@@ -8,17 +8,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bench.blocks import Array, Batch, Block
-from bench.clock import SECOND_LOOK, now, overslept
-from bench.driver import Driver
+from bench.basics.blocks import Array, Batch, Block
+from bench.basics.clock import now, second_look
+from bench.basics.errors import InstrumentError, NoReply, Trip
 from bench.engine.live import Live
-from bench.errors import InstrumentError, NoReply, Trip
+from bench.hardware.driver import Driver
+from bench.hardware.wiring import Bench
 from bench.safety.cadence import FIRST_WAIT, Cadence
 from bench.safety.health import Health
 from bench.safety.hiccups import Hiccups
 from bench.safety.timing import Place, StreamClock
 from bench.safety.trips import Trips
-from bench.wiring import Bench
 
 
 class Tripping(Protocol):
@@ -94,8 +94,8 @@ class Acquisition:
                 await asyncio.wait([reading], timeout=left)
                 if self._name in self._hiccups.away:
                     self._heard_at = now()
-                if overslept(self._heard_at + patience):
-                    await asyncio.wait([reading], timeout=SECOND_LOOK)
+                if more := second_look(self._heard_at + patience):
+                    await asyncio.wait([reading], timeout=more)
             if reading.done() and not isinstance(reading.exception(), NoReply):
                 reading.result()
         finally:

@@ -11,12 +11,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from bench.blocks import Block
+from bench.basics.blocks import Block
+from bench.basics.errors import BenchError, InputError
 from bench.engine.job import Job
-from bench.engine.rewiring import changed_connections
 from bench.engine.session import Session
-from bench.errors import BenchError, InputError
-from bench.plots import Plot
+from bench.files.runs import StoredRun
+from bench.hardware.rewiring import changed_connections
+from bench.plans.plots import Plot
+from bench.plans.verdict import MIN_COVERAGE, judge
 from bench.store import folder as store
 from bench.store import segments
 from bench.store.bursts import BurstFilter
@@ -24,7 +26,6 @@ from bench.store.manifest import ManifestWriter
 from bench.store.recorder import Recorder
 from bench.store.sealing import mend, seal
 from bench.store.stall import unless_stalled
-from bench.verdict import MIN_COVERAGE, judge
 
 
 class Archive:
@@ -35,7 +36,7 @@ class Archive:
         self.saved: dict[str, Any] = {}
         self.last_readings: dict[str, float] = {}
         """Of each channel before the break, on a real bench. A simulated plant goes back to its checkpoint."""
-        self.evaluations: list[Callable[[store.StoredRun], None]] = []
+        self.evaluations: list[Callable[[StoredRun], None]] = []
         self._window = [math.inf, math.inf]
         self._early: list[Block] | None = []
         self._saved_plots: dict[str, Plot] = {}
@@ -95,7 +96,7 @@ class Archive:
         self.recorder.close_samples()
         for evaluate in () if self.recorder.abandoned else self.evaluations:
             try:
-                evaluate(store.StoredRun(self.folder))
+                evaluate(StoredRun(self.folder))
             except Exception as error:
                 session.end("error", str(error) if isinstance(error, BenchError) else f"internal error: {error!r}")
         if self.recorder.failure and session.status == "completed":
@@ -157,7 +158,7 @@ class Archive:
     def _reopen(self, now: datetime.datetime) -> float:
         """Take the findings back to the last checkpoint. Returns the run time at which this leg starts."""
         job, findings = self._job, self._live.findings
-        earlier = store.StoredRun(self.folder)
+        earlier = StoredRun(self.folder)
         assert job.earlier
         self.manifest = manifest = earlier.manifest if earlier.sealed else job.earlier.manifest
         job.require_same_instruments(self._live.identities)

@@ -6,12 +6,12 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from bench.clock import VirtualLoop
+from bench.basics.clock import VirtualLoop
 from bench.engine.live import Live
 from bench.engine.session import Session
-from bench.needs import Needs
+from bench.hardware.wiring import Bench
+from bench.plans.needs import Needs
 from bench.simulation.virtual import Simulation
-from bench.wiring import Bench
 
 
 class ControlThread:

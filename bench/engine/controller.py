@@ -9,19 +9,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bench.clock import VirtualLoop
+from bench.basics.clock import VirtualLoop
+from bench.basics.errors import Aborted, BenchError
 from bench.engine.archive import Archive
 from bench.engine.control_thread import ControlThread
 from bench.engine.herald import Herald
 from bench.engine.job import Job
-from bench.engine.prompts import Prompt, Prompter, SimulatedOperator
+from bench.engine.prompts import Prompter
 from bench.engine.run import Run
 from bench.engine.signals import stop_on_signals
-from bench.errors import Aborted, BenchError
+from bench.files.runs import StoredRun
+from bench.plans.prompt import Prompt, SimulatedOperator
 from bench.safety.notices import Notifier
 from bench.simulation.faults import Fault
 from bench.simulation.operator import served_operator
-from bench.store.folder import StoredRun
 from bench.telemetry.publisher import Publisher
 
 

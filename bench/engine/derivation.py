@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from bench.blocks import Block
+from bench.basics.blocks import Block
 from bench.engine.feed import Feed
 from bench.engine.live import Live
+from bench.hardware.wiring import Bench
 from bench.safety.trips import Trips
-from bench.wiring import Bench
 
 UNDEFINED = "its formula divides by zero or roots a negative; guard it, as in max(normal, 1 N)"
 

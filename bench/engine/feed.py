@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bench.blocks import Array, Block, joined
-from bench.errors import BenchError
+from bench.basics.blocks import Array, Block, joined
+from bench.basics.errors import BenchError
 
 MAX_WAITING_SECONDS = 30.0
 MAX_WAITING_BYTES = 200_000_000

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bench import words
+from bench.basics import wording
 from bench.engine.job import Job
-from bench.engine.prompts import Prompt
+from bench.plans.prompt import Prompt
 from bench.safety.notices import URGENT, Level, Notice, Notifier, Outbox
 
 
@@ -42,7 +42,7 @@ class Herald:
         if status == self._status:
             return
         self._status = status
-        outcome = words.outcome({"status": status, "verdict": verdict})
+        outcome = wording.outcome({"status": status, "verdict": verdict})
         facts = f"Status: {status}\nVerdict: {verdict}"
         text = f"Reason: {reason}\n{facts}" if reason else facts
         if unconfirmed:
@@ -60,9 +60,9 @@ class Herald:
         facts = {
             "Bench": job.bench.name,
             "Protocol": job.plan.name,
-            "Specimen": words.specimen({"plan": {"specimen": job.plan.file.specimen}}),
+            "Specimen": wording.specimen({"plan": {"specimen": job.plan.file.specimen}}),
             "Folder": self.folder,
-            "Simulated": words.value(job.simulated),
+            "Simulated": wording.value(job.simulated),
         }
         lines = [f"{name}: {fact}" for name, fact in facts.items() if fact]
         self._outbox.post(Notice(title, "\n".join([text, *lines]), level))

@@ -7,16 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from bench.basics.errors import InputError
 from bench.engine.prompts import Attendance
-from bench.engine.rewiring import bench_to_resume_on
-from bench.errors import InputError
-from bench.mqtt import Broker
-from bench.plan import Plan
+from bench.files.runs import StoredRun
+from bench.hardware.broker import Broker
+from bench.hardware.rewiring import bench_to_resume_on
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from bench.simulation.faults import Fault
 from bench.simulation.virtual import Simulation
-from bench.store.folder import StoredRun, require_writable
+from bench.store.folder import require_writable
 from bench.store.verify import verify
-from bench.wiring import Bench
 
 
 @dataclass

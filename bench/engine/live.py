@@ -5,15 +5,13 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bench.blocks import Block
-from bench.findings import Findings
+from bench.basics.blocks import Block
+from bench.plans.findings import Findings
+from bench.plans.prompt import Prompt
 from bench.safety.standing import Standing
-
-if TYPE_CHECKING:
-    from bench.engine.prompts import Prompt
-    from bench.store.recorder import Recorder
+from bench.store.recorder import Recorder
 
 
 @dataclass
@@ -37,7 +35,7 @@ class Live:
     ended_at: float | None = None
     steps: list[str] = field(default_factory=list)
     step: Step | None = None
-    prompt: "Prompt | None" = None
+    prompt: Prompt | None = None
     pause_wanted: bool = False
     findings: Findings = field(default_factory=Findings)
     latest: dict[str, Block] = field(default_factory=dict)
@@ -50,7 +48,7 @@ class Live:
     """A screen that draws strip charts puts a longer queue here."""
     events: deque[tuple[int, dict[str, Any]]] = field(default_factory=lambda: deque(maxlen=500))
     """The recent events worth showing, numbered from 1."""
-    recorder: "Recorder | None" = None
+    recorder: Recorder | None = None
     listeners: list[Callable[[dict[str, Any]], None]] = field(default_factory=list)
     """Called with each event as it is journalled, on the control loop, so they must neither wait nor raise."""
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bench import units
-from bench.blocks import Array, Block
-from bench.driver import Driver
+from bench.basics import units
+from bench.basics.blocks import Array, Block
+from bench.basics.errors import InstrumentError, Trip
 from bench.engine.live import Live
-from bench.errors import InstrumentError, Trip
+from bench.hardware.driver import Driver
+from bench.hardware.interlocks import Rule
+from bench.hardware.wiring import Bench, at_port
 from bench.safety.frozen import Frozen
 from bench.safety.hiccups import Hiccups
-from bench.safety.interlocks import Rule
 from bench.safety.stop import Stop
-from bench.wiring import Bench, at_port
 
 
 class Outputs:

@@ -5,16 +5,16 @@ import secrets
 from pathlib import Path
 from typing import Any
 
+from bench.basics.errors import InputError
+from bench.basics.plausibility import as_stored
+from bench.basics.settings import assignments, overridden
+from bench.basics.units import parse_number
 from bench.engine.job import Job, continuation
 from bench.engine.prompts import Attendance
-from bench.errors import InputError
-from bench.plan import Plan
-from bench.plausibility import as_stored
-from bench.settings import assignments, overridden
+from bench.files.runs import StoredRun
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
-from bench.store.folder import StoredRun
-from bench.units import parse_number
-from bench.wiring import Bench
 
 Texts = list[str] | None
 

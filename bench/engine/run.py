@@ -3,31 +3,35 @@
 import asyncio
 import contextlib
 import math
-from collections.abc import Callable, Coroutine, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from bench import units
 from bench.analysis.glitches import mean_without_wild
 from bench.analysis.statistics import Statistics
-from bench.axes import AxisWiring
-from bench.blocks import Block
-from bench.clock import VirtualLoop
+from bench.basics import units
+from bench.basics.blocks import Block
+from bench.basics.clock import VirtualLoop
+from bench.basics.errors import BenchError, InstrumentError
+from bench.basics.settings import Settings
 from bench.engine.archive import Archive
 from bench.engine.feed import Feed
 from bench.engine.live import Step
 from bench.engine.outputs import Actuator
-from bench.engine.prompts import Prompt, Prompter
+from bench.engine.prompts import Prompter
 from bench.engine.session import Session
-from bench.errors import BenchError, InstrumentError
-from bench.findings import Findings, Value
-from bench.needs import Needs
-from bench.plots import Plot
+from bench.files.runs import StoredRun
+from bench.hardware.axes import AxisWiring
+from bench.plans.findings import Findings, Value
+from bench.plans.needs import Needs
+from bench.plans.plots import Plot
+from bench.plans.procedure import Protocol
+from bench.plans.prompt import Prompt
 from bench.safety.health import NOTABLE_LOSS
-from bench.store.folder import StoredRun
 
 P = ParamSpec("P")
+S = TypeVar("S", bound=Settings)
 T = TypeVar("T")
 
 TARE_SAMPLES = 8
@@ -311,3 +315,14 @@ class Run:
         if name not in declared:
             raise BenchError(f"the protocol uses {name} without declaring it in its needs")
         return declared[name]
+
+
+def protocol(
+    settings: type[S], needs: Callable[[Needs, S], None], *, rig: str | None = None
+) -> Callable[[Callable[[Run, S], Awaitable[None]]], Protocol[S]]:
+    """Make an async function a protocol. Its docstring is the method as the report states it.
+
+    `needs` declares its roles, results and prompts, so that they are checked before anything moves.
+    `rig` names the simulated rig that `--sim` uses.
+    """
+    return lambda procedure: Protocol(procedure, settings, needs, rig)

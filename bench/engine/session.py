@@ -6,25 +6,25 @@ from collections.abc import Callable, Coroutine, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bench.blocks import Block
-from bench.clock import VirtualLoop
+from bench.basics.blocks import Block
+from bench.basics.clock import VirtualLoop
+from bench.basics.errors import Aborted, BenchError, InstrumentError, Trip
 from bench.engine.acquisition import Acquisition
 from bench.engine.derivation import Derivation
 from bench.engine.live import Live
 from bench.engine.outputs import Outputs
-from bench.errors import Aborted, BenchError, InstrumentError, Trip
-from bench.needs import Needs
+from bench.hardware.links import Station
+from bench.hardware.spindles import witness_of
+from bench.hardware.wiring import Bench
+from bench.plans.needs import Needs
 from bench.safety import stop as stopping
 from bench.safety.guardian import Guardian
 from bench.safety.health import Health
 from bench.safety.hiccups import Hiccups
 from bench.safety.reliance import Reliance
-from bench.safety.spindles import witness_of
 from bench.safety.standing import State
 from bench.safety.takeover import promise_to_keep_trying
 from bench.safety.witness import Witness
-from bench.station import Station
-from bench.wiring import Bench
 
 if TYPE_CHECKING:
     from bench.simulation.virtual import Simulation

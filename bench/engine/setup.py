@@ -5,11 +5,11 @@ from collections.abc import Coroutine
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from bench import units
 from bench.analysis.statistics import Statistics
-from bench.blocks import Block
+from bench.basics import units
+from bench.basics.blocks import Block
+from bench.basics.errors import InputError
 from bench.engine.control_thread import ControlThread
-from bench.errors import InputError
 from bench.safety.notices import notify
 
 JOG_SECONDS = 1.0

@@ -12,7 +12,7 @@ import pyarrow.parquet
 from nptdms import TdmsFile
 from nptdms.log import log_manager
 
-from bench.errors import InputError
+from bench.basics.errors import InputError
 from bench.files import moments
 from bench.files.containers import MAX_BYTES
 from bench.files.headings import name_and_unit

@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from bench.errors import InputError
+from bench.basics.errors import InputError
 
 MAX_BYTES = 4_000_000_000
 MAX_PACKING = 200

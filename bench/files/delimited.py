@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from bench.errors import InputError
+from bench.basics.encoding import encoding_of
+from bench.basics.errors import InputError
 from bench.files import cells
 from bench.files.containers import MAX_COLUMNS, MAX_LINE_BYTES, Content
 from bench.files.dialect import SPACES, Marks, find_delimiter, split
 from bench.files.recording import Recording
 from bench.files.stacks import Stack, Stacker
 from bench.files.tables import assemble
-from bench.text import encoding_of
 
 SAMPLE_BYTES = 60_000
 SMALLEST_PIECE, LARGEST_PIECE = 16_000, 64_000_000

@@ -13,12 +13,11 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from bench.blocks import Block
-from bench.errors import InputError, choose_from
-from bench.files.runs import run_facts
+from bench.basics.blocks import Block
+from bench.basics.errors import InputError, choose_from
+from bench.files.runs import StoredRun, run_facts
 from bench.files.uff import append_dataset
 from bench.store import segments
-from bench.store.folder import StoredRun
 
 FORMATS = ("csv", "parquet", "uff", "xlsx")
 MAX_SHEET_ROWS = 1_048_576

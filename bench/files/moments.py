@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bench.blocks import Array
+from bench.basics.blocks import Array
 from bench.files.cells import MOMENT
 
 DAY = 86400.0

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bench import units
 from bench.analysis.statistics import Statistics
-from bench.errors import BenchError, InputError
+from bench.basics import units
+from bench.basics.errors import BenchError, InputError
 from bench.files import binary
 from bench.files.cells import Ambiguous
 from bench.files.containers import Content, content
 from bench.files.delimited import plain_text, read_table
 from bench.files.lvm import read_lvm
 from bench.files.recording import Recording
-from bench.files.runs import read_run, summarise_run
+from bench.files.runs import StoredRun, read_run, summarise_run
 from bench.files.timebase import find_time, settle
-from bench.store.folder import MANIFEST, StoredRun
+from bench.store.folder import MANIFEST
 
 _UFF = re.compile(rb"\s*-1 *[\r\n]+ {2,5}\d{2,4}b?\b")
 

@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.blocks import Array
-from bench.errors import InputError, choose_from
-from bench.store.verify import warn_of_damage
+from bench.basics.blocks import Array
+from bench.basics.errors import InputError, choose_from
 
 DAMAGE = "damaged run"
 """The entry in the metadata of a damaged run, and of what is exported from one."""
@@ -105,15 +103,6 @@ class Recording:
             return self.columns[int(wanted) - 1]
         choices = choose_from(wanted, dict.fromkeys(column.name for column in self.columns))
         raise InputError(f'{self.source}: has no channel "{name}"; {choices}')
-
-
-def read_recording(path: Path, rate: float | None = None) -> Recording:
-    """A file of any kind that `inspect` opens, or a run. Raises InputError, and warns of a damaged run."""
-    from bench.files.reading import Hints, read  # the readers are slow to load
-
-    recording = read(path, Hints(rate))
-    warn_of_damage(path, recording.damage)
-    return recording
 
 
 def only_recording(recordings: Sequence[Recording]) -> Recording:

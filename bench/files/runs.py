@@ -1,19 +1,35 @@
 """A run folder as a recording."""
 
+import functools
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from bench.analysis.statistics import Statistics
-from bench.blocks import Block
+from bench.basics.blocks import Block
 from bench.files.recording import DAMAGE, Column, Recording
-from bench.files.timebase import settle
-from bench.store.folder import StoredRun
+from bench.store.folder import RunFolder
 from bench.store.segments import MAX_TIMING_ERROR
+from bench.store.verify import damage_warning
+
+
+class StoredRun(RunFolder):
+    """A run folder, finished or not, with its samples as columns. Opening it changes nothing."""
+
+    @functools.cached_property
+    def damage(self) -> str | None:
+        """A warning if `verify` finds fault with the folder, which takes reading all of it."""
+        return damage_warning(self.path)
+
+    def channel(self, name: str) -> Column:
+        """All stored samples of one channel, with their `times`."""
+        return read_run(self, only=name).column(name)
 
 
 def read_run(run: StoredRun, rate: float | None = None, only: str | None = None) -> Recording:
+    from bench.files.timebase import settle  # it brings the table reader, which is slow to load
+
     pieces: dict[str, list[Block]] = {name: [] for name in run.channel_units()}
     for block in run.blocks():
         if only not in pieces or only in block.names:

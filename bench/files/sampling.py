@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.blocks import Array
+from bench.basics.blocks import Array
 
 
 @dataclass

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bench.blocks import Array
-from bench.errors import InputError
+from bench.basics.blocks import Array
+from bench.basics.errors import InputError
 from bench.files import cells, moments
 from bench.files.dialect import Marks
 from bench.files.headings import UNITS_LABEL, Heading, find_heading, names_and_units, with_labelled_rows

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench import units
-from bench.blocks import Array
+from bench.basics import units
+from bench.basics.blocks import Array
 from bench.files.headings import TIME_NAME, name_and_unit
 from bench.files.recording import Column, Recording
 from bench.files.sampling import Sampling, sampling

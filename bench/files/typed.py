@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bench import units
+from bench.basics import units
 from bench.files import cells
 from bench.files.headings import Heading, find_heading, names_and_units
 from bench.files.recording import Column

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyuff
 
-from bench.blocks import Block
-from bench.errors import InputError
+from bench.basics.blocks import Block
+from bench.basics.encoding import encoding_of
+from bench.basics.errors import InputError
 from bench.files.recording import Column, Recording
-from bench.text import encoding_of
 
 TIME_RESPONSE, GENERAL = 1, 0
 

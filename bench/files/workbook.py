@@ -14,7 +14,7 @@ import numpy as np
 import openpyxl
 from openpyxl.utils import column_index_from_string
 
-from bench.errors import InputError
+from bench.basics.errors import InputError
 from bench.files.cells import PLAIN_FORMS, Cell
 from bench.files.containers import MAX_COLUMNS
 from bench.files.dialect import Marks

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from bench.plots import Plot, Series
+from bench.plans.plots import Plot, Series
 
 COLOURS = ("#0b5cad", "#d55e00", "#00875f", "#a8508a", "#8a6d00", "#3d9bd1", "#555555")
 DASHES = ("-", (0, (6, 1.5)), (0, (2, 1)))

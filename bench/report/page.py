@@ -9,12 +9,12 @@ from typing import Any
 
 import jinja2
 
-from bench import words
-from bench.errors import InputError
-from bench.findings import Findings
+from bench.basics import wording
+from bench.basics.durable import replace_file
+from bench.basics.errors import InputError
+from bench.basics.units import pretty
+from bench.plans.findings import Findings
 from bench.report.figures import svg
-from bench.store.durable import replace_file
-from bench.units import pretty
 
 MAX_TABLE_ROWS = 500
 
@@ -27,7 +27,7 @@ def render(template: str, **content: Any) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"words": words, "svg": svg, "max_rows": MAX_TABLE_ROWS}
+    environment.globals |= {"wording": wording, "svg": svg, "max_rows": MAX_TABLE_ROWS}
     environment.filters |= {"unit": pretty, "moment": _moment, "typed": _typed}
     environment.tests["steps"] = _is_steps
     return environment.get_template(template).render(content).encode(errors="backslashreplace")

@@ -4,10 +4,10 @@ from collections import Counter, deque
 from pathlib import Path
 from typing import Any
 
-from bench import words
+from bench.basics import wording
 from bench.engine.live import ROUTINE_EVENTS
 from bench.report.page import render
-from bench.store.folder import REPORT, StoredRun
+from bench.store.folder import REPORT, RunFolder
 from bench.store.overview import channel_plots
 from bench.store.sealing import store_report
 from bench.store.stall import unless_stalled
@@ -17,13 +17,13 @@ MAX_EVENTS = 1000
 MAX_CHANNEL_PLOTS = 32
 
 
-def write_report(run: StoredRun) -> Path:
+def write_report(run: RunFolder) -> Path:
     manifest = run.manifest
     events, counts = _events(run)
     page = render(
         "run.html",
         run=manifest,
-        title=" · ".join(filter(None, [manifest["protocol"], words.specimen(manifest)])),
+        title=" · ".join(filter(None, [manifest["protocol"], wording.specimen(manifest)])),
         folder=run.path.resolve().name,
         damaged={name: what for name, what in verify(run.path).damaged.items() if name != REPORT},  # made anew here
         **{key: manifest[key] for key in ("simulated", "method", "results", "tables", "remarks")},
@@ -36,7 +36,7 @@ def write_report(run: StoredRun) -> Path:
     return run.path / REPORT
 
 
-def _events(run: StoredRun) -> tuple[list[dict[str, Any]], Counter[str]]:
+def _events(run: RunFolder) -> tuple[list[dict[str, Any]], Counter[str]]:
     """The start and the end of the log, and how many events there are of each kind."""
     first: list[dict[str, Any]] = []
     last: deque[dict[str, Any]] = deque(maxlen=MAX_EVENTS // 2)

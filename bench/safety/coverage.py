@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bench.hardware.wiring import Bench
 from bench.safety.cadence import Cadence
 from bench.safety.timing import MAX_DRIFT
-from bench.wiring import Bench
 
 
 class Coverage:

@@ -4,12 +4,12 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 
-from bench import units
-from bench.blocks import Block
+from bench.basics import units
+from bench.basics.blocks import Block
+from bench.hardware.wiring import Bench
 from bench.safety.reliance import Reliance
 from bench.safety.standing import Standing, State
 from bench.safety.stillness import FEWEST, Rise, Stillness
-from bench.wiring import Bench
 
 STEERED_BY, OTHERS, AT_ZERO = 0.25, 1.0, 2.0
 """Seconds for which a channel may always stand still. Many instruments show a steady zero for a small reading."""

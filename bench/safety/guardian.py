@@ -18,14 +18,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any
 
-from bench import plugins
-from bench.clock import ticks
-from bench.errors import BenchError
-from bench.plausibility import as_stored
+from bench.basics import plugins
+from bench.basics.clock import ticks
+from bench.basics.durable import json_bytes
+from bench.basics.errors import BenchError
+from bench.basics.plausibility import as_stored
+from bench.hardware.wiring import Bench
 from bench.safety import takeover
 from bench.safety.notices import notify
-from bench.store.durable import json_bytes
-from bench.wiring import Bench
 
 HEARTBEAT = 0.25
 PATIENCE = 3.0

@@ -6,12 +6,12 @@ import math
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from bench import link
-from bench.clock import now, ticks
-from bench.driver import Driver
-from bench.errors import InstrumentError
+from bench.basics.clock import now, ticks
+from bench.basics.errors import InstrumentError
+from bench.hardware import link
+from bench.hardware.driver import Driver
+from bench.hardware.wiring import at_port
 from bench.safety.standing import Standing, State
-from bench.wiring import at_port
 
 TURN = 0.25
 """How long an instrument may hold up the next one in the order. It goes on being tried after that."""

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from bench.clock import ticks
-from bench.driver import Driver
+from bench.basics.clock import ticks
+from bench.hardware.driver import Driver
+from bench.hardware.wiring import Bench
 from bench.safety import sleep
 from bench.safety.cadence import Cadence
 from bench.safety.coverage import Coverage
@@ -12,7 +13,6 @@ from bench.safety.frozen import Frozen
 from bench.safety.reliance import Reliance
 from bench.safety.standing import Standing, State
 from bench.safety.timing import WRONG
-from bench.wiring import Bench
 
 LOOK_EVERY = 0.25
 HELD_UP = 3.0

@@ -5,13 +5,13 @@ import functools
 from collections.abc import Awaitable, Callable, Collection, Coroutine
 from typing import Any
 
-from bench.clock import now
-from bench.driver import Driver
-from bench.errors import InstrumentError, NoReply
+from bench.basics.clock import now
+from bench.basics.errors import InstrumentError, NoReply
+from bench.hardware.driver import Driver
+from bench.hardware.links import Station
+from bench.hardware.wiring import at_port
 from bench.safety.standing import Standing, State
 from bench.safety.stop import Stop
-from bench.station import Station
-from bench.wiring import at_port
 
 TRIES = 3
 AWAY = 5.0

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from bench.errors import InputError
+from bench.basics.errors import InputError
 
 VARIABLE = "HILBENCH_NOTIFY"
 PATIENCE = 5.0

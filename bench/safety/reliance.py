@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from bench import axes
-from bench.needs import Needs
-from bench.safety.spindles import witness_of
-from bench.wiring import Bench
+from bench.hardware import axes
+from bench.hardware.spindles import witness_of
+from bench.hardware.wiring import Bench
+from bench.plans.needs import Needs
 
 
 class Reliance:

@@ -2,8 +2,8 @@
 
 from enum import StrEnum
 
-from bench.benchfile import Actuator
-from bench.link import Link
+from bench.hardware.benchfile import Actuator
+from bench.hardware.link import Link
 from bench.safety.witness import Witness
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.blocks import Array
+from bench.basics.blocks import Array
 
 KEPT = 128
 """The samples before a standstill that are looked at."""

@@ -11,10 +11,10 @@ import contextlib
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Mapping
 from typing import Any, Literal
 
-from bench.errors import Trip
+from bench.basics.errors import Trip
+from bench.hardware.wiring import Bench
 from bench.safety.halt import Halt, Reach
 from bench.safety.standing import Standing, State
-from bench.wiring import Bench
 
 PERSISTENCE = 30.0
 """Seconds for which the last stop of a driven actuator is tried. After that the guardian goes on in the background."""

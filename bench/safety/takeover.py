@@ -10,15 +10,15 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bench.errors import BenchError, InputError
-from bench.safety.spindles import witness_of
+from bench.basics.durable import json_bytes
+from bench.basics.errors import BenchError, InputError
+from bench.hardware.links import LOCK_WAIT, Station
+from bench.hardware.spindles import witness_of
+from bench.hardware.wiring import Bench
 from bench.safety.stop import Stop, persistence_of, warning
-from bench.station import LOCK_WAIT, Station
 from bench.store import folder as store
-from bench.store.durable import json_bytes
 from bench.store.recorder import RESERVE
 from bench.store.sealing import mend, seal
-from bench.wiring import Bench
 
 KEEP_TRYING = "HILBENCH_KEEP_TRYING"
 USUAL_MINUTES = 10.0
@@ -128,7 +128,7 @@ def _stop_of(bench: Bench, station: Station, journal: Callable[..., None]) -> St
 def _held(folder: Path) -> Iterator[dict[str, Any]]:
     lock = store.hold(folder)
     try:
-        yield store.StoredRun(folder).manifest
+        yield store.RunFolder(folder).manifest
     finally:
         store.release(lock)
 

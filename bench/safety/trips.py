@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bench.benchfile import Channel
-from bench.blocks import Array
-from bench.units import show
+from bench.basics.blocks import Array
+from bench.basics.units import show
+from bench.hardware.benchfile import Channel
 
 _LARGEST = float(np.finfo(float).max)
 

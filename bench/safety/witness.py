@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from statistics import median
 
-from bench import units
-from bench.blocks import Block
-from bench.clock import now
-from bench.wiring import Bench
+from bench.basics import units
+from bench.basics.blocks import Block
+from bench.basics.clock import now
+from bench.hardware.wiring import Bench
 
 OF_TOP_SPEED = 0.02
 """Below this share of the highest speed that it has shown, a spindle stands."""

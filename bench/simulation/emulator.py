@@ -9,13 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from bench.blocks import Array
-from bench.clock import now
+from bench.basics.blocks import Array
+from bench.basics.clock import now
 from bench.simulation.plant import Signal
 from bench.simulation.sensor_faults import SensorFaults
 
-LATE_BY = 1.3
-"""Seconds by which `late-reply` holds the line: longer than a driver waits by default."""
 DROPPED_FOR = 0.4
 """Seconds for which `drop` loses what is sent."""
 AWAY_FOR = 1.0
@@ -27,6 +25,8 @@ class Emulator:
 
     transport: Literal["pty", "socket", "visa", "library"] = "pty"
     """How `sim serve` offers it. A `library` emulator is its driver's `stand_in`, and overrides `served`."""
+    LATE_BY = 1.3
+    """Seconds by which `late-reply` holds the line: longer than a driver waits by default."""
 
     def __init__(self, **inputs: Signal) -> None:
         self.inputs = inputs
@@ -111,7 +111,7 @@ class Emulator:
             data = data[:at] + random.bytes(int(random.integers(3, 20)) * 2 + 1) + data[at:]
         if self._late:
             self._late, self._held = False, bytearray()
-            asyncio.get_running_loop().call_later(LATE_BY, self._release)
+            asyncio.get_running_loop().call_later(self.LATE_BY, self._release)
         if self._held is None:
             self.line(data)
         else:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from bench.errors import InputError, choose_from
-from bench.needs import Needs
-from bench.units import parse_number
-from bench.wiring import Bench
+from bench.basics.errors import InputError, choose_from
+from bench.basics.units import parse_number
+from bench.hardware.wiring import Bench
+from bench.plans.needs import Needs
 
 FAULTS = {
     "unplug": "the instrument's cable is pulled",

@@ -4,8 +4,8 @@ import asyncio
 import contextlib
 import json
 
-from bench.engine.prompts import Prompt, SimulatedOperator
-from bench.errors import InstrumentError
+from bench.basics.errors import InstrumentError
+from bench.plans.prompt import Prompt, SimulatedOperator
 
 
 def served_operator(address: str) -> SimulatedOperator:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from bench.blocks import Array
-from bench.clock import now
+from bench.basics.blocks import Array
+from bench.basics.clock import now
 
 Signal = Callable[[Array], Array]
 """Values at the given times on the `now()` clock: how plants and emulators are wired together."""

@@ -1,16 +1,14 @@
 """Plants and emulators wired together, with a bench file and an operator."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from bench.settings import Settings
+from bench.basics.settings import Settings
+from bench.plans.prompt import Prompt
 from bench.simulation.emulator import Emulator
 from bench.simulation.plant import Plant
-
-if TYPE_CHECKING:
-    from bench.engine.prompts import Prompt
 
 Parameters = TypeVar("Parameters", bound=Settings)
 
@@ -31,7 +29,7 @@ class Rig(Generic[Parameters]):
     def __init__(self, parameters: Parameters, random: np.random.Generator) -> None:
         self.parameters, self.random = parameters, random
 
-    def operate(self, prompt: "Prompt") -> float | None:
+    def operate(self, prompt: Prompt) -> float | None:
         """Do what the prompt asks. For a measurement, return the gauge's reading in the prompt's unit."""
         return None
 

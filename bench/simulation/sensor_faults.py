@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bench.blocks import Array
+from bench.basics.blocks import Array
 
 SPIKE_REACH = 0.6
 """How far a spike goes, of the way to a trip or to the end of the converter's range."""

@@ -10,11 +10,11 @@ import numpy as np
 import tomlkit
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from bench.blocks import Array
-from bench.errors import InputError, choose_from
-from bench.settings import Hertz, Percent, Seconds, Settings, quantity, validate, written
+from bench.basics.blocks import Array
+from bench.basics.errors import InputError, choose_from
+from bench.basics.settings import Hertz, Percent, Seconds, Settings, quantity, validate, written
+from bench.hardware.wiring import Bench
 from bench.simulation.emulator import Emulator
-from bench.wiring import Bench
 
 _IN_CHANNEL_UNIT = ("offset", "noise", "glitch_at", "glitch")
 _OF_THE_INSTRUMENT = {"rate", "clock"}

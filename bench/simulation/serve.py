@@ -9,13 +9,13 @@ from typing import Any
 
 import tomlkit
 
-from bench.clock import ticks
-from bench.errors import InputError
+from bench.basics.clock import ticks
+from bench.basics.errors import InputError
+from bench.basics.toml_files import read_toml
 from bench.simulation.faults import Fault
 from bench.simulation.operator import serve_operator
 from bench.simulation.ports import offered
 from bench.simulation.virtual import Simulation
-from bench.text import read_toml
 
 STATE_PERIOD = 0.04
 

@@ -4,26 +4,24 @@ import asyncio
 import math
 import tomllib
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bench import plugins
-from bench.clock import ticks
-from bench.driver import Driver
-from bench.errors import InputError
-from bench.link import Link
-from bench.plan import Plan
-from bench.settings import validate
+from bench.basics import plugins
+from bench.basics.clock import ticks
+from bench.basics.errors import InputError
+from bench.basics.settings import validate
+from bench.hardware.driver import Driver
+from bench.hardware.link import Link
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
+from bench.plans.prompt import Prompt
 from bench.simulation.emulator import Emulator
 from bench.simulation.faults import Fault
 from bench.simulation.plant import constant
 from bench.simulation.rig import Rig
 from bench.simulation.sensors import afflict, vices_of, with_rates
-from bench.wiring import Bench
-
-if TYPE_CHECKING:
-    from bench.engine.prompts import Prompt
 
 WRONG_RATE = 2.5
 """The factor by which `wrong-rate` speeds up a stream, or slows down a polled instrument."""
@@ -114,7 +112,7 @@ class Simulation:
                 if plant.reached < time - period / 2:
                     plant.catch_up()
 
-    async def operate(self, prompt: "Prompt") -> float | None:
+    async def operate(self, prompt: Prompt) -> float | None:
         self.catch_up()
         reading = self.rig.operate(prompt)
         await asyncio.sleep(0.5)

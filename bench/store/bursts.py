@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from bench.analysis.statistics import Statistics
-from bench.blocks import Block, joined
-from bench.needs import Bursts
+from bench.basics.blocks import Block, joined
+from bench.plans.needs import Bursts
 
 JOURNAL_EVERY = 60.0
 """Seconds that one entry sums up at most. That gives a trend, and a killed run loses no more."""

@@ -4,7 +4,7 @@ import hashlib
 import re
 from pathlib import Path
 
-from bench.store.durable import replace_file
+from bench.basics.durable import replace_file
 
 FILE = "checksums.sha256"
 _LINE = re.compile(r"([0-9a-f]{64})  ((?:samples/)?\w[\w.]*)")

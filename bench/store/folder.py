@@ -1,26 +1,22 @@
 """Opening a run folder, and marking it as being written."""
 
 import contextlib
-import functools
 import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import filelock
 
 from bench.analysis.statistics import Statistics
-from bench.blocks import Block
-from bench.errors import InputError
-from bench.plots import Plot
+from bench.basics.blocks import Block
+from bench.basics.errors import InputError
+from bench.plans.plots import Plot
 from bench.store import journal, segments
 from bench.store.journal import JOURNAL as JOURNAL
 from bench.store.manifest import MANIFEST as MANIFEST
 from bench.store.manifest import gather_rows
-
-if TYPE_CHECKING:
-    from bench.files.recording import Column
 
 FORMAT = 1
 PLOTS = "plots.json"
@@ -37,7 +33,7 @@ class NewerFormat(InputError):
     """The run was written by a later release."""
 
 
-class StoredRun:
+class RunFolder:
     """A run folder, finished or not. Opening it changes nothing."""
 
     def __init__(self, path: Path) -> None:
@@ -66,19 +62,6 @@ class StoredRun:
     def results(self) -> dict[str, Any]:
         """The values by name. `manifest` has their units, the tables and everything else."""
         return {name: result["value"] for name, result in self.manifest["results"].items()}
-
-    @functools.cached_property
-    def damage(self) -> str | None:
-        """A warning if `verify` finds fault with the folder, which takes reading all of it."""
-        from bench.store.verify import damage_warning
-
-        return damage_warning(self.path)
-
-    def channel(self, name: str) -> "Column":
-        """All stored samples of one channel, with their `times`."""
-        from bench.files.runs import read_run
-
-        return read_run(self, only=name).column(name)
 
     def result(self) -> dict[str, Any]:
         """What `--json` prints."""

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from bench.errors import InputError
-from bench.store.folder import MANIFEST, StoredRun
+from bench.basics.errors import InputError
+from bench.store.folder import MANIFEST, RunFolder
 
 
-def runs_in(folder: Path) -> tuple[list[StoredRun], list[str]]:
+def runs_in(folder: Path) -> tuple[list[RunFolder], list[str]]:
     """The runs up to three levels down, oldest first, and a message for each that will not open."""
     runs, unreadable = [], []
     for manifest in (path for depth in range(4) for path in sorted(folder.glob("*/" * depth + MANIFEST))):
         try:
-            runs.append(StoredRun(manifest.parent))
+            runs.append(RunFolder(manifest.parent))
         except InputError as error:
             unreadable.append(str(error))
     return sorted(runs, key=lambda run: run.manifest["started"]), unreadable

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench.store.durable import AppendedFile, json_bytes, replace_file
+from bench.basics.durable import AppendedFile, json_bytes, replace_file
 from bench.store.thinning import Event, Thinning, Topic, topic_of
 
 JOURNAL = "events.jsonl"

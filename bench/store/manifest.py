@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bench.findings import Findings
-from bench.store.durable import AppendedFile, json_bytes, replace_file
+from bench.basics.durable import AppendedFile, json_bytes, replace_file
+from bench.plans.findings import Findings
 
 MANIFEST = "run.json"
 ROWS = "rows.jsonl"

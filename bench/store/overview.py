@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from bench import words
 from bench.analysis.curves import keep_peaks
-from bench.blocks import Array
-from bench.plots import Plot, Series
-from bench.store.folder import StoredRun
+from bench.basics import wording
+from bench.basics.blocks import Array
+from bench.plans.plots import Plot, Series
+from bench.store.folder import RunFolder
 
 POINTS = 1200
 
 
-def channel_plots(run: StoredRun) -> list[Plot]:
+def channel_plots(run: RunFolder) -> list[Plot]:
     """Each channel against time. Peaks are kept, and the line is broken where samples are missing."""
     traces: dict[str, list[Array]] = {name: [] for name in run.channel_units()}
     ends: dict[str, float] = {}
@@ -25,7 +25,7 @@ def channel_plots(run: StoredRun) -> list[Plot]:
             traces[name] = [_thinned(traces[name], 10 * POINTS)]
     units, extremes = run.channel_units(), _left_out(run)
     return [
-        Plot(name, "Time (s)", words.heading(name, units[name]), [_series(name, trace), *extremes.get(name, [])])
+        Plot(name, "Time (s)", wording.heading(name, units[name]), [_series(name, trace), *extremes.get(name, [])])
         for name, trace in traces.items()
         if trace
     ]
@@ -44,7 +44,7 @@ def _thinned(trace: list[Array], points: int) -> Array:
     return whole[:, np.unique(np.concatenate([order[edges[:-1]], order[edges[1:] - 1], breaks]))]
 
 
-def _left_out(run: StoredRun) -> dict[str, list[Series]]:
+def _left_out(run: RunFolder) -> dict[str, list[Series]]:
     """The lowest and highest sample of the spans that a burst recording did not keep."""
     spans: dict[str, list[tuple[float, float, float]]] = {}
     for event in run.events():

@@ -11,10 +11,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bench.benchfile import Channel
-from bench.blocks import Block
+from bench.basics.blocks import Block
+from bench.basics.durable import AppendedFile, json_bytes, replace_file
+from bench.hardware.benchfile import Channel
 from bench.store import checksums
-from bench.store.durable import AppendedFile, json_bytes, replace_file
 from bench.store.journal import JournalWriter
 from bench.store.manifest import ManifestWriter
 from bench.store.segments import SegmentWriter

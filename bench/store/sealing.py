@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from bench.basics.durable import json_bytes, replace_file
 from bench.store import checksums, journal, segments
-from bench.store.durable import json_bytes, replace_file
 from bench.store.folder import JOURNAL, MANIFEST, PLOTS, REPORT
 from bench.store.manifest import ROWS
 from bench.store.stall import unless_stalled

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from nptdms import ChannelObject, TdmsFile, TdmsWriter
 
-from bench.benchfile import Channel
-from bench.blocks import Array, Block, joined
-from bench.errors import InputError
-from bench.store.durable import AppendedFile
+from bench.basics.blocks import Array, Block, joined
+from bench.basics.durable import AppendedFile
+from bench.basics.errors import InputError
+from bench.hardware.benchfile import Channel
 
 MAX_FILE_BYTES = 64_000_000
 SEGMENT_BYTES = 2_000_000

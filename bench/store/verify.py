@@ -1,13 +1,12 @@
 """Does a run folder still hold what was written?"""
 
-import warnings
 from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bench.errors import InputError
+from bench.basics.errors import InputError
 from bench.store import checksums, segments
-from bench.store.folder import JOURNAL, MANIFEST, REPORT, NewerFormat, StoredRun
+from bench.store.folder import JOURNAL, MANIFEST, REPORT, NewerFormat, RunFolder
 from bench.store.manifest import ROWS
 
 MAX_NAMED = 5
@@ -25,7 +24,7 @@ def verify(folder: Path) -> Verification:
     found = Verification()
     left_open = (folder / ROWS).exists()  # looked at in this order, a run that ends meanwhile is not suspected
     try:
-        run = StoredRun(folder)
+        run = RunFolder(folder)
     except NewerFormat:
         raise
     except InputError:
@@ -68,13 +67,7 @@ def damage_warning(folder: Path) -> str | None:
     return f"the run is damaged ({'; '.join(faults)}), so its figures may be wrong; restore it from a copy"
 
 
-def warn_of_damage(source: Path | str, damage: str | None) -> None:
-    """For a function of the Python API. The warning points at the script that called it."""
-    if damage:
-        warnings.warn(f"{source}: {damage}", stacklevel=3)
-
-
-def _had_ended(run: StoredRun, has_checksum: bool) -> bool:
+def _had_ended(run: RunFolder, has_checksum: bool) -> bool:
     """Of a run whose manifest says `running`.
 
     No single sign is proof, as earlier releases wrote no rows file: a resumed run keeps the checksums and the

@@ -8,9 +8,9 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from bench.errors import InstrumentError
-from bench.mqtt import Broker
-from bench.plots import Plot
+from bench.basics.errors import InstrumentError
+from bench.hardware.broker import Broker
+from bench.plans.plots import Plot
 from bench.telemetry.messages import Event, Readouts, Results, Status
 from bench.telemetry.topics import ROOT, STOP, bench_and_kind, topic
 

@@ -7,9 +7,9 @@ import threading
 import time
 from typing import TYPE_CHECKING, Any
 
-from bench.clock import ticks
-from bench.mqtt import Broker
-from bench.store.durable import json_bytes
+from bench.basics.clock import ticks
+from bench.basics.durable import json_bytes
+from bench.hardware.broker import Broker
 from bench.telemetry.topics import STOP, topic
 
 if TYPE_CHECKING:

@@ -7,8 +7,7 @@ import re
 from collections.abc import AsyncGenerator, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from bench import InstrumentError, Link, NoReply, now
-from bench.clock import SECOND_LOOK, overslept
+from bench import InstrumentError, Link, NoReply, now, second_look
 from drivers.dialects.patterns import MAX_LINE, Layout
 
 LATEST = 10
@@ -158,8 +157,8 @@ class Console:
             raise NoReply("the link can no longer be read")
         self._waiters.append(woken := asyncio.get_running_loop().create_future())
         await asyncio.wait([woken], timeout=None if deadline == math.inf else deadline - now())
-        if not woken.done() and overslept(deadline):
-            await asyncio.sleep(SECOND_LOOK)
+        if not woken.done() and (more := second_look(deadline)):
+            await asyncio.sleep(more)
 
     def _wake(self) -> None:
         while self._waiters:

@@ -8,9 +8,18 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from bench import Column, Findings, InputError, Recording, Settings, analyzer, only_recording
+from bench import (
+    SURFACE_METHOD,
+    Column,
+    Findings,
+    InputError,
+    Recording,
+    Settings,
+    analyzer,
+    describe_surface,
+    only_recording,
+)
 from bench.analysis.experiments import fit_power_law, fit_quadratic
-from bench.surfaces import METHOD, describe
 from protocols.columns import values_in, whole_rows
 
 MAX_RUNS = 100_000
@@ -51,10 +60,10 @@ def response_surface(recordings: Sequence[Recording], settings: ResponseSurfaceS
     )
     if len(surface.terms) == 1:
         findings.remark("No effect stands out from the scatter, so no point is better than another; repeat some runs.")
-    describe(surface, factors, response, settings.goal == "max", findings)
+    describe_surface(surface, factors, response, settings.goal == "max", findings)
 
 
-response_surface.__doc__ = f"{response_surface.__doc__}\n\n{METHOD}"
+response_surface.__doc__ = f"{response_surface.__doc__}\n\n{SURFACE_METHOD}"
 
 
 def _columns(recording: Recording, settings: ResponseSurfaceSettings) -> tuple[list[Column], Column]:

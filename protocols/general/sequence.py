@@ -5,8 +5,7 @@ from dataclasses import asdict, replace
 
 from pydantic import Field, field_validator
 
-from bench import Axis, Needs, Run, Settings, Trip, protocol, ticks
-from bench.units import show
+from bench import Axis, Needs, Run, Settings, Trip, protocol, show, ticks
 from protocols.general.sequence_cycles import CycleReport, Tally, by_axis, by_regulator
 from protocols.general.sequence_formulas import Formulas, gain_of, rate_of
 from protocols.general.sequence_holds import Hold, Holds, exactly

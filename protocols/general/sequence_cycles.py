@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bench import Array, Axis, Plot, Regulator, Run, Series
+from bench import Array, Axis, Plot, Regulator, Run, Series, heading, show
 from bench.analysis import keep_peaks
 from bench.analysis.glitches import wild_samples
-from bench.units import show
-from bench.words import heading
 from protocols.general.sequence_holds import axis_scale
 from protocols.general.sequence_steps import Step
 

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bench import Run, Trip
-from bench.formula import Formula
-from bench.settings import quantity, setpoint
+from bench import Formula, Run, Trip, quantity, setpoint
 from protocols.general.sequence_steps import Setpoint, Step
 
 Results = Mapping[str, str | None]

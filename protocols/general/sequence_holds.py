@@ -5,9 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from bench import Axis, Regulator, Run, convert, ticks
-from bench.formula import Formula
-from bench.units import conversion
+from bench import Axis, Formula, Regulator, Run, conversion, convert, ticks
 from protocols.general.sequence_formulas import Formulas
 from protocols.general.sequence_steps import Setpoint
 

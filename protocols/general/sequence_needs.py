@@ -3,11 +3,7 @@
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 
-from bench import Needs, convert
-from bench.axes import AxisWiring
-from bench.errors import choose_from
-from bench.formula import Formula
-from bench.units import conversion
+from bench import AxisWiring, Formula, Needs, choose_from, conversion, convert
 from protocols.general.sequence_formulas import gain_of, parse_condition, parse_setpoint, rate_of
 from protocols.general.sequence_steps import QUESTION, Names, Setpoint, Step
 

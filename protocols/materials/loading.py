@@ -4,14 +4,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bench import Axis, Needs, Run, Unit
-from bench.units import show
+from bench import Axis, Needs, Run, Unit, show
 
 Speed = Annotated[float, Unit("mm/min"), Field(gt=0)]
 Tare = Annotated[
     bool, Field(description="What the load cell reads at the start is its zero. Turn it off for a loaded specimen.")
 ]
 
+SquareMillimetres = Annotated[float, Unit("mm^2")]
 CROSSHEAD = "crosshead"
 SLOW = 20.0
 """A load cell with fewer readings a second gets a remark."""

@@ -1,7 +1,6 @@
 """Taring a sensor that is known to feel nothing, and saying so where that matters."""
 
-from bench import Run, Trip
-from bench.units import show
+from bench import Run, Trip, show
 
 NOTABLE, BELIEVABLE = 0.01, 0.25
 """Shares of what the test asks of the sensor. A larger zero than the second is more likely a load that was left on."""

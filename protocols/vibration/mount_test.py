@@ -1,6 +1,6 @@
 from bench import Needs, Run, protocol
 from bench.analysis import GRAVITY
-from protocols.vibration.compression import CompressionSettings, compression
+from protocols.materials.compression import CompressionSettings, compression
 from protocols.vibration.random_level import RandomLevelSettings, random_level
 
 MOVE = "Move to the shaker"

@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bench import Array, Emulator, InputError, SampleClock, Signal
-from bench.mqtt import Broker, embedded_broker
-from bench.simulation.emulator import LATE_BY
+from bench import Array, Broker, Emulator, InputError, SampleClock, Signal, embedded_broker
 
 EPOCH = 1.8e9
 """What the nodes' clocks are ahead of the simulation's."""
@@ -84,7 +82,7 @@ class SensorNodes(Emulator):
             self._noise = random
         if fault == "late-reply" and self._delayed is None:
             self._delayed = []
-            asyncio.get_running_loop().call_later(LATE_BY, self._catch_up)
+            asyncio.get_running_loop().call_later(self.LATE_BY, self._catch_up)
         if fault == "unplug":
             self._outbox.put_nowait(None)
         if fault in ("unplug", "replug"):

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
-from bench import Emulator, InputError, Prompt, Rig, Settings, Signal, constant
-from bench.mqtt import Broker
+from bench import Broker, Emulator, InputError, Prompt, Rig, Settings, Signal, constant
 from simulators.instruments.gsv8 import Gsv8
 from simulators.instruments.ild1420 import Ild1420
 from simulators.instruments.ms300 import Ms300

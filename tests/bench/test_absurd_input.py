@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bench
-from bench.errors import InputError
-from bench.plan import Plan
-from bench.plausibility import as_stored
-from bench.text import decode, read_toml, toml_excess
+from bench.basics.encoding import decode
+from bench.basics.errors import InputError
+from bench.basics.plausibility import as_stored
+from bench.basics.toml_files import read_toml, toml_excess
+from bench.plans.plan import Plan
 from tests.simulating import hilbench
 
 KEY = ".".join("a" * 20_000)

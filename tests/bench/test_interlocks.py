@@ -7,10 +7,10 @@ import tomllib
 import pytest
 
 from bench import InputError, Settings, protocol
-from bench.benchfile import BenchFile
-from bench.plan import Plan
-from bench.safety.interlocks import rules_of
-from bench.settings import validate
+from bench.basics.settings import validate
+from bench.hardware.benchfile import BenchFile
+from bench.hardware.interlocks import rules_of
+from bench.plans.plan import Plan
 from simulators.rigs.sawmill_bench import bench_file
 from tests.simulating import conduct, job_for
 

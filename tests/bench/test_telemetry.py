@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.benchfile import Mqtt
 from bench.engine.controller import Controller
-from bench.mqtt import Broker
+from bench.hardware.benchfile import Mqtt
+from bench.hardware.broker import Broker
 from bench.telemetry.lab import Lab
 from bench.telemetry.topics import KINDS, bench_and_kind, topic
 from tests.brokers import Mosquitto

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.formula import Formula
-from bench.units import parse_quantity
+from bench.basics.formula import Formula
+from bench.basics.units import parse_quantity
 
 
 @pytest.mark.parametrize(

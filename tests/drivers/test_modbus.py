@@ -8,9 +8,9 @@ import tomllib
 import pytest
 
 from bench import InputError, InstrumentError, constant
+from bench.hardware.wiring import Bench
 from bench.simulation.ports import offered
 from bench.simulation.virtual import MemoryLink
-from bench.wiring import Bench
 from drivers.links.serial_port import SerialLink
 from drivers.modbus import Options, Plc
 from simulators.instruments import plc

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from bench import InputError, InstrumentError, NoReply
-from bench.wiring import Bench
+from bench.hardware.wiring import Bench
 from simulators.instruments import plc
 from simulators.instruments.modbus import BAD_VALUE, NO_ADDRESS, ModbusEmulator, Refusal
 from tests.drivers.test_modbus import talk

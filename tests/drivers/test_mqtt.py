@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from bench import InputError, InstrumentError, NoReply, now
-from bench.wiring import Bench
+from bench.hardware.wiring import Bench
 from drivers.mqtt import Options, SensorNodes
 from simulators.instruments import nodes
 from simulators.instruments.nodes import Message

@@ -9,9 +9,9 @@ import pytest
 
 from bench import InputError, InstrumentError, Settings, protocol
 from bench.engine.job import Job
-from bench.plan import Plan
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
-from bench.wiring import Bench
 from simulators.instruments.nidaq import NiDaq
 from simulators.instruments.soundcard import SoundCard
 from tests.simulating import conduct

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass
 
-from bench.errors import InputError
+from bench.basics.errors import InputError
 from bench.simulation.faults import FAULTS, OF_A_SENSOR, Fault
 from tests.faults.rehearsal import plan_of, protocols, rehearsed
 from tests.simulating import job_for

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bench import plugins
-from bench.plan import Plan
+from bench.basics import plugins
+from bench.plans.plan import Plan
 from tests.simulating import conduct, job_for
 
 SHORT = {

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from bench.files.runs import StoredRun
 from bench.simulation.faults import FAULTS
 from bench.simulation.virtual import Simulation
-from bench.store.folder import StoredRun
 from simulators.instruments.e36312a import E36312a
 from tests.faults import judge
 from tests.faults.__main__ import main

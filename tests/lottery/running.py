@@ -9,9 +9,9 @@ from pathlib import Path
 
 import tomlkit
 
+from bench.basics.settings import overridden
 from bench.engine.job import Job
-from bench.plan import Plan
-from bench.settings import overridden
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 from tests.faults.rehearsal import SHORT
 from tests.lottery.draw import Draw

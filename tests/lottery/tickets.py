@@ -5,7 +5,7 @@ import importlib
 import traceback
 from pathlib import Path
 
-from bench import plugins
+from bench.basics import plugins
 from tests.lottery.draw import Dice
 from tests.lottery.general import general
 from tests.lottery.judge import Judgement, judge

@@ -8,8 +8,8 @@ import pytest
 from bench import InputError
 from bench.engine.prompts import Attendance
 from bench.engine.run import Run
-from bench.plan import Plan
-from bench.wiring import Bench
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from protocols.general.sequence_cycles import Cycle, CycleReport, Tally
 from protocols.general.sequence_formulas import gain_of, rate_of
 from protocols.general.sequence_steps import Step
@@ -82,7 +82,7 @@ def breaking(how, step, after):
 @pytest.fixture
 def quick_pauses(monkeypatch):
     """The virtual clock otherwise slows to real time during a pause."""
-    monkeypatch.setattr("bench.clock.VirtualLoop._wall_delay", lambda *_: 0.0)
+    monkeypatch.setattr("bench.basics.clock.VirtualLoop._wall_delay", lambda *_: 0.0)
 
 
 def test_a_ramp_a_condition_and_a_limit():

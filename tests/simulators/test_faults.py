@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench import Emulator, InputError, InstrumentError, now, plugins
-from bench.needs import Needs
+from bench import Emulator, InputError, InstrumentError, now
+from bench.basics import plugins
+from bench.hardware.links import Station
+from bench.plans.needs import Needs
 from bench.simulation.faults import Fault
 from bench.simulation.ports import offered
 from bench.simulation.virtual import MemoryLink, Simulation
-from bench.station import Station
 from simulators.instruments.e36312a import E36312a
 from simulators.instruments.ks34465a import Ks34465a
 from simulators.instruments.wt901 import Wt901

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench import InputError, plugins
+from bench import InputError
+from bench.basics import plugins
 from bench.simulation.serve import serve
 from bench.simulation.virtual import Simulation
 from tests.simulating import hilbench, job_for, simulate

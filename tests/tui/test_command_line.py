@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from bench import plugins
-from bench.plan import Plan
-from bench.wiring import Bench
+from bench.basics import plugins
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from tests.simulating import hilbench
 
 QUICK = ("--sim", "--speed", "max", "--set", "duration=0.5 s")

@@ -14,13 +14,14 @@ import pytest
 from textual.app import App
 
 import bench
-from bench import Block, plugins
+from bench import Block
+from bench.basics import plugins
 from bench.engine.controller import Controller
 from bench.engine.prompts import Attendance
-from bench.mqtt import Broker
-from bench.plan import Plan
+from bench.hardware.broker import Broker
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from bench.telemetry.lab import Lab
-from bench.wiring import Bench
 from tests.simulating import job_for
 from tui.dashboard.app import Dashboard
 from tui.dashboard.form import Row

@@ -14,8 +14,8 @@ def list_plugins(
     kind: Annotated[str | None, Argument(metavar=f"[{'|'.join(KINDS)}]")] = None, as_json: Json = False
 ) -> None:
     """List the protocols, analyses, drivers, simulated rigs and faults."""
-    from bench import plugins
-    from bench.errors import InputError, choose_from
+    from bench.basics import plugins
+    from bench.basics.errors import InputError, choose_from
     from bench.simulation.faults import FAULTS
     from tui.cli.output import say, show, show_json
     from tui.text import plain, table
@@ -37,9 +37,9 @@ def list_plugins(
 
 def init(protocol: str, folder: Annotated[Path, Argument(metavar="DIR")], as_json: Json = False) -> None:
     """Write a commented plan.toml and bench.toml to edit."""
-    from bench.errors import InputError
-    from bench.plan import Plan
-    from bench.templates import bench_template, plan_template
+    from bench.basics.errors import InputError
+    from bench.plans.plan import Plan
+    from bench.simulation.templates import bench_template, plan_template
     from tui.cli.output import show, show_json
 
     plan = Plan.load(protocol)

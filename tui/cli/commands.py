@@ -66,7 +66,7 @@ def obey() -> int | str | None:
 
 
 def _explained(error: Exception) -> int:
-    from bench.errors import Aborted, BenchError, InputError
+    from bench.basics.errors import Aborted, BenchError, InputError
     from tui.cli.output import say
 
     if isinstance(error, Aborted):

@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bench import words
+from bench.basics import wording
+from bench.basics.errors import Aborted, InputError
+from bench.basics.settings import assignments
 from bench.campaign.runner import Campaign
 from bench.engine.controller import Controller
 from bench.engine.job import Job
 from bench.engine.prompts import Attendance
 from bench.engine.signals import stop_on_signals
-from bench.errors import Aborted, InputError
+from bench.files.runs import StoredRun
 from bench.safety.notices import Notifier
-from bench.settings import assignments
-from bench.store.folder import REPORT, StoredRun, require_writable
+from bench.store.folder import REPORT, require_writable
 from tui import text
 from tui.cli import start_up
 from tui.cli.junit import write_junit
@@ -148,7 +149,7 @@ def _tell(result: dict[str, Any], manifests: list[dict[str, Any]], report_failur
     for failure in (failure for manifest in manifests for failure in text.failed_checks(manifest)):
         tell(f"✗ {failure}")
     reason = f": {result['reason']}" if result["reason"] else ""
-    tell(f"{words.outcome(result)}{' (simulated)' * result['simulated']}{reason}")
+    tell(f"{wording.outcome(result)}{' (simulated)' * result['simulated']}{reason}")
     if result["status"] != "completed":
         tell(f"To carry on: hilbench resume {folder}")
     tell(report_failure or f"Report: {folder / REPORT}")

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from tui.cli import options
 
 if TYPE_CHECKING:
-    from bench.findings import Findings
+    from bench.plans.findings import Findings
 
 
 def inspect(
@@ -18,9 +18,9 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Show the channels of a recording or a run."""
-    from bench import words
+    from bench.basics import wording
+    from bench.basics.units import pretty
     from bench.files.reading import Hints, summarise
-    from bench.units import pretty
     from tui.cli.output import say, show, show_json
     from tui.text import table
 
@@ -32,7 +32,7 @@ def inspect(
         return
     figures = ("count", "rate", "min", "max", "mean", "rms")
     rows = [
-        [number, channel["name"], pretty(channel["unit"]), *(words.cell(channel[figure]) for figure in figures)]
+        [number, channel["name"], pretty(channel["unit"]), *(wording.cell(channel[figure]) for figure in figures)]
         for number, channel in enumerate(summary["channels"], 1)
     ]
     if summary["metadata"]:
@@ -50,10 +50,10 @@ def analyze(
     as_json: options.Json = False,
 ) -> None:
     """Evaluate recordings or runs."""
-    from bench import plugins
+    from bench.basics import plugins
+    from bench.basics.settings import assignments, overridden, validate
     from bench.files.reading import Hints, read
-    from bench.findings import Findings
-    from bench.settings import assignments, overridden, validate
+    from bench.plans.findings import Findings
 
     analysis = plugins.load("analyses", method)
     settings = validate(analysis.settings, overridden({}, assignments(changes or [], "--set")), "--set", bare=True)
@@ -89,7 +89,7 @@ def present(
     out: Path | None,
     as_json: bool,
 ) -> None:
-    from bench.errors import InputError
+    from bench.basics.errors import InputError
     from bench.store.folder import REPORT
     from tui import text
     from tui.cli.output import console, say, show, show_json

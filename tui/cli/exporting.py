@@ -25,10 +25,10 @@ def export(
 
     from rich.progress import Progress
 
-    from bench.errors import InputError
+    from bench.basics.errors import InputError
+    from bench.basics.units import parse_quantity
     from bench.files.export import Export
-    from bench.store.folder import StoredRun
-    from bench.units import parse_quantity
+    from bench.files.runs import StoredRun
     from tui.cli.evaluating import say_damage
     from tui.cli.output import console, show, show_json
 

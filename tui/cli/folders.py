@@ -10,8 +10,8 @@ from tui.cli.options import Json, RunFolder
 
 def runs(folder: Annotated[Path | None, Argument(metavar="[DIR]")] = None, as_json: Json = False) -> None:
     """List the runs in a folder, by default runs/."""
-    from bench import words
-    from bench.errors import InputError
+    from bench.basics import wording
+    from bench.basics.errors import InputError
     from bench.store.history import runs_in
     from tui.cli.output import say, show, show_json
     from tui.text import table
@@ -34,7 +34,7 @@ def runs(folder: Annotated[Path | None, Argument(metavar="[DIR]")] = None, as_js
             (
                 row["run"],
                 row["protocol"] + " (sim)" * row["simulated"],
-                words.specimen(run.manifest),
+                wording.specimen(run.manifest),
                 row["status"],
                 row["verdict"],
             )
@@ -62,8 +62,9 @@ def verify(folder: RunFolder, as_json: Json = False) -> None:
 
 def report(folder: RunFolder, as_json: Json = False) -> None:
     """Write a run's report again."""
+    from bench.files.runs import StoredRun
     from bench.report.run import write_report
-    from bench.store.folder import StoredRun, require_writable
+    from bench.store.folder import require_writable
     from tui.cli.evaluating import say_damage
     from tui.cli.output import show, show_json
 
@@ -87,7 +88,7 @@ def compare(
 ) -> None:
     """Tabulate the results of several runs, and overlay their plots."""
     from bench.campaign import comparison
-    from bench.store.folder import StoredRun
+    from bench.files.runs import StoredRun
     from tui.cli.evaluating import present, say_damage
 
     stored = [StoredRun(folder) for folder in folders]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from bench import words
+from bench.basics import wording
 from tui.text import plain
 
 
@@ -23,7 +23,7 @@ def write_junit(path: Path, manifests: Sequence[Mapping[str, Any]]) -> None:
         for check in run["checks"]:
             case = ElementTree.SubElement(suite, "testcase", classname=run["protocol"], name=check["name"])
             if not check["passed"]:
-                message = f"{words.value(check['value'], check['unit'])}; the limit is {words.bounds(check)}"
+                message = f"{wording.value(check['value'], check['unit'])}; the limit is {wording.bounds(check)}"
                 ElementTree.SubElement(case, "failure", message=plain(message).plain)
         for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
             suite.set(attribute, str(len(suite.findall(f".//{tag}"))))

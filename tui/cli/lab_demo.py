@@ -10,11 +10,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bench.benchfile import Mqtt
 from bench.engine.controller import Controller
 from bench.engine.request import demo_job
 from bench.engine.signals import stop_on_signals
-from bench.mqtt import Broker, embedded_broker
+from bench.hardware.benchfile import Mqtt
+from bench.hardware.broker import Broker
+from bench.simulation.broker import embedded_broker
 from bench.telemetry.lab import Lab
 from tui.cli.output import has_terminal, say, show_lab
 

@@ -11,11 +11,10 @@ from typing import Any
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
-from bench import words
+from bench.basics import wording
+from bench.basics.units import pretty
 from bench.engine.controller import Controller
-from bench.engine.prompts import Prompt
-from bench.needs import YES_OR_NO
-from bench.units import pretty
+from bench.plans.prompt import YES_OR_NO, Prompt
 from tui.alarm import LOUD, Alarm
 from tui.cli.output import console, if_anybody_reads, say, silence
 from tui.text import plain
@@ -48,7 +47,7 @@ def _show(controller: Controller) -> None:
                 seen = number
                 alarm.hear(event)
                 if _is_shown(event, begun=controller.folder is not None):
-                    line = f"{words.clock(event['time'])}  {event['kind']:<7} {event['text']}"
+                    line = f"{wording.clock(event['time'])}  {event['kind']:<7} {event['text']}"
                     screen.print(plain(line, STYLES.get(event["kind"], "")), soft_wrap=True)
             if (prompt := live.prompt) and prompt is not asked:
                 bar.stop()
@@ -58,7 +57,7 @@ def _show(controller: Controller) -> None:
                 bar.start()
             fraction, seconds = live.progress() if live.phase == "running" else (None, None)
             name = plain(live.step.name).plain if live.step and live.phase == "running" else live.phase.capitalize()
-            left = "" if seconds is None else f"{words.clock(seconds)} left"
+            left = "" if seconds is None else f"{wording.clock(seconds)} left"
             bar.update(task, description=name, total=1.0, completed=fraction or 0.0, left=left)
             if (
                 not screen.is_terminal
@@ -66,7 +65,7 @@ def _show(controller: Controller) -> None:
                 and time.monotonic() - logged_at > 2 + live.time / 50 / controller.job.speed
             ):
                 logged_at = time.monotonic()
-                say(f"{words.clock(live.time)}  [{'#' * round(20 * fraction):.<20}] {fraction:4.0%} {name} {left}")
+                say(f"{wording.clock(live.time)}  [{'#' * round(20 * fraction):.<20}] {fraction:4.0%} {name} {left}")
 
 
 def _is_shown(event: Mapping[str, Any], *, begun: bool) -> bool:

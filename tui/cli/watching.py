@@ -14,7 +14,7 @@ def monitor(
     """Watch every bench that publishes to a broker."""
     import asyncio
 
-    from bench.mqtt import Broker
+    from bench.hardware.broker import Broker
     from bench.telemetry.lab import Lab
     from tui.cli.output import has_terminal, show_lab
 

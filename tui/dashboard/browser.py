@@ -7,8 +7,9 @@ from pathlib import Path
 
 from textual.widget import Widget
 
-from bench.errors import BenchError
-from bench.store.folder import REPORT, StoredRun
+from bench.basics.errors import BenchError
+from bench.files.runs import StoredRun
+from bench.store.folder import REPORT
 from tui.text import plain
 
 

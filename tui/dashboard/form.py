@@ -9,10 +9,10 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal
 from textual.widgets import Input, Label, Select, Static
 
-from bench import words
-from bench.settings import Unit, overridden
-from bench.templates import as_toml
-from bench.units import pretty
+from bench.basics import wording
+from bench.basics.settings import Unit, overridden
+from bench.basics.toml_files import as_toml
+from bench.basics.units import pretty
 from tui.text import plain
 
 
@@ -34,7 +34,7 @@ class Row(Horizontal):
             self._editor = Input(self._shown, placeholder="not set", compact=True, max_length=20_000)
 
     def compose(self) -> ComposeResult:
-        yield Label(plain(words.label(self.key.removeprefix("settings."))))
+        yield Label(plain(wording.label(self.key.removeprefix("settings."))))
         yield self._editor
         yield Static(plain(pretty(self._unit)), classes="aside")
 

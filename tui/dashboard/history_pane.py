@@ -9,12 +9,12 @@ from textual.binding import Binding
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.widgets import DataTable, Static
 
-from bench import words
+from bench.basics import wording
+from bench.basics.errors import InputError
 from bench.engine.prompts import Attendance
 from bench.engine.request import resumed_job
-from bench.errors import InputError
-from bench.plots import Plot
-from bench.store.folder import StoredRun
+from bench.files.runs import StoredRun
+from bench.plans.plots import Plot
 from bench.store.history import runs_in
 from bench.store.overview import channel_plots
 from tui import text
@@ -63,7 +63,7 @@ class HistoryPane(Vertical):
         for manifest in (run.manifest for run in runs):
             started = manifest["started"][:19].replace("T", " ")
             protocol = manifest["protocol"] + " (sim)" * manifest["simulated"]
-            table.add_row(*map(plain, (started, protocol, words.outcome(manifest), words.specimen(manifest)[:60])))
+            table.add_row(*map(plain, (started, protocol, wording.outcome(manifest), wording.specimen(manifest)[:60])))
 
     def on_data_table_row_highlighted(self, highlighted: DataTable.RowHighlighted) -> None:
         if 0 <= highlighted.cursor_row < len(self._runs):

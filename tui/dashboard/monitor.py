@@ -8,8 +8,8 @@ from textual.binding import Binding
 from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.widgets import DataTable, Footer, Static
 
-from bench import words
-from bench.blocks import Block
+from bench.basics import wording
+from bench.basics.blocks import Block
 from bench.telemetry.lab import Lab, Seen
 from bench.telemetry.messages import Readouts
 from tui import text
@@ -131,12 +131,12 @@ class Monitor(App[None]):
 
     def _draw_bench(self, name: str, seen: Seen) -> None:
         status, channels = seen.status, seen.readouts.channels if seen.readouts else {}
-        left = status.time_left and f"{status.step}: {words.clock(status.time_left)} left"
+        left = status.time_left and f"{status.step}: {wording.clock(status.time_left)} left"
         notices = [plain(each, "bold") for each in (status.prompt, status.reason, left) if each]
         readouts = text.table(
-            [], [(channel, words.value(each.value, each.unit)) for channel, each in list(channels.items())[:64]]
+            [], [(channel, wording.value(each.value, each.unit)) for channel, each in list(channels.items())[:64]]
         )
-        events = [plain(f"{words.clock(event.time)} {event.text}", "dim") for event in list(seen.events)[:-9:-1]]
+        events = [plain(f"{wording.clock(event.time)} {event.text}", "dim") for event in list(seen.events)[:-9:-1]]
         self._details.update(Group(*notices, *text.findings(seen.results.model_dump(), 40), "", readouts, "", *events))
         self.screen_stack[0].query_one("#found").border_title = plain(name)
         if seen.plots_message != self._plotted:

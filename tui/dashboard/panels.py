@@ -7,12 +7,12 @@ from rich.text import Text
 from textual.containers import VerticalScroll
 from textual.widgets import RichLog, Static
 
-from bench import words
-from bench.benchfile import Channel
+from bench.basics import wording
+from bench.basics.units import pretty, show
 from bench.engine.live import Live
+from bench.hardware.benchfile import Channel
+from bench.hardware.wiring import Bench
 from bench.safety.standing import State
-from bench.units import pretty, show
-from bench.wiring import Bench
 from tui.text import bar, fitted, plain
 
 ALARM = "bold reverse"
@@ -41,7 +41,7 @@ class EventLog(RichLog):
         self.border_title = "Events"
 
     def add(self, event: Mapping[str, Any]) -> None:
-        line = f"{words.clock(event['time'])} {event['kind']:<7} {event['text']}"
+        line = f"{wording.clock(event['time'])} {event['kind']:<7} {event['text']}"
         if event["kind"] != "traceback":
             self.write(
                 plain(line, "bold red" * (event["kind"] in LOUD)), width=self.scrollable_content_region.width or None

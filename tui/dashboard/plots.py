@@ -10,7 +10,7 @@ from textual.containers import Vertical
 from textual.widgets import Static
 from textual_plot import HiResMode, NumericAxisFormatter, PlotWidget
 
-from bench.plots import Grid, Plot, Series
+from bench.plans.plots import Grid, Plot, Series
 from tui.text import plain
 
 COLOURS = {

@@ -10,14 +10,15 @@ from textual.containers import Horizontal, Vertical, VerticalScroll
 from textual.message import Message
 from textual.widgets import Button, Input, Static
 
-from bench import words
+from bench.basics import wording
+from bench.basics.errors import InputError
+from bench.basics.units import pretty
 from bench.engine.controller import Controller
-from bench.engine.prompts import Prompt
-from bench.errors import InputError
+from bench.files.runs import StoredRun
+from bench.plans.prompt import Prompt
 from bench.safety.standing import State
 from bench.simulation.faults import FAULTS
-from bench.store.folder import REPORT, StoredRun
-from bench.units import pretty
+from bench.store.folder import REPORT
 from tui import text
 from tui.dashboard import panels
 from tui.dashboard.bench_view import FRAMES_A_SECOND, BenchView
@@ -183,7 +184,7 @@ class RunPane(BenchView, can_focus=True):
         fraction, left = live.progress()
         place = f"{live.steps.index(live.step.name) + 1}/{len(live.steps)} " if live.step.name in live.steps else ""
         progress = "" if fraction is None else f"  {text.bar(fraction, self.size.width // 5)} {fraction:.0%}"
-        times = ("" if left is None else f"  {words.clock(left)} left") + f"  ({words.clock(live.time)} in all)"
+        times = ("" if left is None else f"  {wording.clock(left)} left") + f"  ({wording.clock(live.time)} in all)"
         return Text.assemble(plain(place + live.step.name, "bold"), progress, times, "  pausing…" * live.pause_wanted)
 
     def _show_prompt(self, prompt: Prompt | None) -> None:
@@ -220,7 +221,7 @@ class RunPane(BenchView, can_focus=True):
             failures = text.failed_checks(StoredRun(controller.folder).manifest)
             why = result["reason"] or "; ".join(failures[:3])
             where = controller.report_failure or f"Report: {controller.folder / REPORT}"
-            step.update(Text.assemble(plain(f"{words.outcome(result)}  ", "bold"), plain(f"{why}\n{where}".strip())))
+            step.update(Text.assemble(plain(f"{wording.outcome(result)}  ", "bold"), plain(f"{why}\n{where}".strip())))
             self._set_view("results")
         else:
             step.update(plain(f"NOT STARTED  {controller.error or controller.session.reason}"))

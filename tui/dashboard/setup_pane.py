@@ -10,14 +10,14 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.widgets import Button, Input, Select, Static
 
-from bench import calibration
 from bench.analysis import Statistics
-from bench.engine.prompts import Prompt
+from bench.basics.errors import InputError
+from bench.basics.units import pretty, show
 from bench.engine.setup import JOG_SECONDS, Setup
-from bench.errors import InputError
+from bench.hardware import calibration
+from bench.hardware.wiring import Bench
+from bench.plans.prompt import Prompt
 from bench.simulation.virtual import Simulation
-from bench.units import pretty, show
-from bench.wiring import Bench
 from tui.dashboard.bench_view import FRAMES_A_SECOND, BenchView
 from tui.dashboard.dialogs import Ask, Confirm
 from tui.dashboard.panels import EventLog, Panel

@@ -13,15 +13,15 @@ from textual.events import DescendantFocus
 from textual.message import Message
 from textual.widgets import Button, Input, Label, Select, Static
 
-from bench import plugins
+from bench.basics import plugins
+from bench.basics.errors import BenchError, InputError
 from bench.engine.job import Job
 from bench.engine.preflight import cautions, preflight
 from bench.engine.prompts import Attendance
-from bench.errors import BenchError, InputError
-from bench.plan import Plan
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
+from bench.simulation.templates import plan_template
 from bench.simulation.virtual import Simulation
-from bench.templates import plan_template
-from bench.wiring import Bench
 from tui.dashboard.dialogs import Ask, Confirm
 from tui.dashboard.form import Row
 from tui.text import plain

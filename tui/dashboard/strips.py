@@ -5,8 +5,8 @@ from rich.segment import Segment
 from textual.strip import Strip
 from textual.widget import Widget
 
-from bench.blocks import Array, Block
-from bench.units import pretty, show
+from bench.basics.blocks import Array, Block
+from bench.basics.units import pretty, show
 from tui.text import fitted
 
 BINS = 720

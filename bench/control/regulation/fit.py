@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bench.blocks import Array
+from bench.basics.blocks import Array
 
 POINTS = 200
 """A record is averaged down to between half of this and this."""

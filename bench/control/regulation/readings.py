@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from bench.analysis.glitches import noise_of
-from bench.blocks import Block, joined
+from bench.basics.blocks import Block, joined
 
 PERIOD = 0.05
 """Seconds over which the samples of a fast sensor are averaged."""

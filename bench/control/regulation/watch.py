@@ -2,9 +2,9 @@
 
 import math
 
-from bench import units
+from bench.basics import units
+from bench.basics.errors import Trip
 from bench.control.regulation.readings import Readings
-from bench.errors import Trip
 
 SUSPECT_READINGS = 3
 LEAST_PATIENCE = 2.0

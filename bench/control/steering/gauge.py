@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from bench.analysis.glitches import WILD, noise_of, wild_samples
-from bench.blocks import Array
+from bench.basics.blocks import Array
 
 
 class Gauge:

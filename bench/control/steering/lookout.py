@@ -2,8 +2,8 @@
 
 import math
 
+from bench.basics.errors import Trip
 from bench.control.steering.mechanics import Mechanics
-from bench.errors import Trip
 
 PLAY = 0.3
 """The most backlash, in mm, that is put up with."""

@@ -2,11 +2,11 @@
 
 import math
 
-from bench.axes import AxisWiring
 from bench.control.steering.gauge import Gauge
 from bench.control.steering.motor import Motor
 from bench.control.steering.ramping import Ramping
 from bench.control.steering.response import Response
+from bench.hardware.axes import AxisWiring
 
 CELL_DEFLECTION = 0.1
 """A load cell and its frame give at least this many mm at their capacity..."""

@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Callable, Generator
 from typing import Literal, TypeVar
 
+from bench.basics.errors import Trip
 from bench.control.steering.lookout import PLAY, Lookout
 from bench.control.steering.mechanics import Mechanics
 from bench.control.steering.paths import Path, Ramp, Stroke
 from bench.control.steering.servo import Servo
-from bench.errors import Trip
 
 T = TypeVar("T")
 Motion = Generator[float, None, T]

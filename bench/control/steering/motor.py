@@ -4,9 +4,9 @@ import math
 from collections import deque
 from collections.abc import Awaitable, Callable
 
-from bench.axes import AxisWiring
+from bench.basics.units import convert
 from bench.engine.run import Run
-from bench.units import convert
+from bench.hardware.axes import AxisWiring
 
 POSITIONER_SPEED = 2.0
 """The most mm/s at which a position set-point is moved: its limits say nothing of how fast the actuator can follow."""

@@ -1,9 +1,9 @@
 """An axis after a break. A board that restarts when its port opens may have lost its zeros."""
 
-from bench.axes import AxisWiring
+from bench.basics.errors import Trip
+from bench.basics.units import show
 from bench.engine.run import Run
-from bench.errors import Trip
-from bench.units import show
+from bench.hardware.axes import AxisWiring
 
 
 def recover_zeros(run: Run, wiring: AxisWiring, least_force: float) -> None:

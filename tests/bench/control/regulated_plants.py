@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench import Block
-from bench.clock import VirtualLoop
+from bench.basics.clock import VirtualLoop
 from bench.control.regulator import Regulator
 
 

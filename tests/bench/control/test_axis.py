@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from bench import Axis, InputError, Settings, now, protocol
+from bench.basics.settings import overridden
 from bench.engine.job import Job
-from bench.plan import Plan
-from bench.settings import overridden
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
-from bench.wiring import Bench
 from simulators.rigs.home_built import HomeBuiltRig
 from tests.simulating import conduct
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from bench import Trip
+from bench.basics.errors import BenchError
 from bench.control.regulator import Regulator
-from bench.errors import BenchError
 from tests.bench.control.regulated_plants import KINDS, Loop, Plant, move_and_hold, relay
 
 OVEN = Plant(200, 300, 20, 8, rest=20, rate=1, noise=0.03, unit="degC")

@@ -3,8 +3,8 @@ import tomllib
 import pytest
 
 from bench import Settings, protocol
-from bench.plan import Plan
-from bench.wiring import Bench
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from tests.simulating import job_for
 
 

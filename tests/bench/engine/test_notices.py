@@ -9,7 +9,7 @@ import pytest
 import bench
 from bench.engine.controller import Controller
 from bench.engine.prompts import Attendance
-from bench.plan import Plan
+from bench.plans.plan import Plan
 from bench.safety import notices
 from tests.processes import start, wait_for
 from tests.simulating import conduct, hilbench, job_for

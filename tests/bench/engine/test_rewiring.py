@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from bench import InputError, plugins
-from bench.engine.rewiring import bench_to_resume_on
+from bench import InputError
+from bench.basics import plugins
+from bench.hardware.rewiring import bench_to_resume_on
+from bench.hardware.wiring import Bench
 from bench.simulation.virtual import Simulation
-from bench.wiring import Bench
 from tests.simulating import hilbench
 
 BENCH = """

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from bench import Driver, InputError, plugins
-from bench.station import Station
-from bench.wiring import Bench
+from bench import Driver, InputError
+from bench.basics import plugins
+from bench.hardware.links import Station
+from bench.hardware.wiring import Bench
 from tests.links import virtually
 
 PORT = "/dev/ttyUSB7"

@@ -13,11 +13,11 @@ import tomlkit
 
 import bench
 from bench import InstrumentError, Link, now
+from bench.hardware.links import LOCK_WAIT, Station
+from bench.hardware.wiring import Bench
 from bench.safety import takeover
 from bench.safety.stop import PERSISTENCE, Stop
 from bench.simulation.virtual import MemoryLink, Simulation
-from bench.station import LOCK_WAIT, Station
-from bench.wiring import Bench
 from tests.links import virtually
 from tests.processes import start, wait_for
 

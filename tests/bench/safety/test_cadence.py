@@ -12,7 +12,7 @@ import pytest
 from bench import now
 from bench.engine.controller import Controller
 from bench.engine.job import Job
-from bench.plan import Plan
+from bench.plans.plan import Plan
 from bench.safety import sleep
 from bench.safety.timing import StreamClock
 from benchmarks.synthetic import bench_of

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from bench import InputError, now
+from bench.hardware.links import Station
+from bench.hardware.wiring import Bench
 from bench.safety.standing import State
-from bench.station import Station
-from bench.wiring import Bench
 from drivers.dialects.commands import DeclaredOutput
 from tests.devices import Bus, Sketch, Supply, on_devices
 from tests.links import virtually

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from bench import Block
-from bench.needs import Bursts
-from bench.plan import Plan
+from bench.plans.needs import Bursts
+from bench.plans.plan import Plan
 from bench.store.bursts import BurstFilter
 from bench.store.verify import verify
 from tests.simulating import conduct, hilbench, job_for

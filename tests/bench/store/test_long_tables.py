@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 
 import bench
-from bench.findings import Findings
-from bench.plan import Plan
-from bench.store import durable, manifest
+from bench.basics import durable
+from bench.plans.findings import Findings
+from bench.plans.plan import Plan
+from bench.store import manifest
 from bench.store.verify import verify
 from tests.simulating import conduct, hilbench, job_for
 

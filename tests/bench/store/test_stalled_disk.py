@@ -5,9 +5,9 @@ import threading
 
 import pytest
 
-from bench.plan import Plan
+from bench.files.runs import StoredRun
+from bench.plans.plan import Plan
 from bench.store import recorder, stall
-from bench.store.folder import StoredRun
 from tests.simulating import conduct, hilbench, job_for
 
 

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from bench.store.folder import StoredRun
-from bench.wiring import Bench
+from bench.files.runs import StoredRun
+from bench.hardware.wiring import Bench
 from protocols.fatigue.bending_machine import load_for
 from protocols.fatigue.rotating_bending import RotatingBendingSettings, next_stress
 from tests import processes

@@ -9,9 +9,9 @@ from unittest import mock
 
 import pytest
 
-from bench.plan import Plan
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from bench.simulation.faults import Fault
-from bench.wiring import Bench
 from tests.protocols.general.specimens import SPECIMENS, measured
 from tests.simulating import conduct, hilbench, job_for, simulate
 

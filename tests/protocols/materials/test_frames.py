@@ -15,12 +15,12 @@ import numpy as np
 import pytest
 
 from bench import InputError
+from bench.basics.settings import overridden
 from bench.engine.job import Job
 from bench.engine.prompts import Attendance
-from bench.plan import Plan
-from bench.settings import overridden
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
-from bench.wiring import Bench
 from simulators.plants.specimens import Spring
 from simulators.rigs.home_built import HomeBuiltRig
 from tests.simulating import conduct, hilbench, simulate

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from bench import now
-from bench.wiring import Bench
+from bench.hardware.wiring import Bench
 from tests.processes import start
 from tests.simulating import conduct, hilbench, job_for, simulate
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import signal
 
 from bench import InputError
-from bench.plan import Plan
-from bench.wiring import Bench
+from bench.hardware.wiring import Bench
+from bench.plans.plan import Plan
 from protocols.vibration.psd_profiles import BUNDLED
 from simulators.rigs.shaker import BENCH
 from tests.protocols.vibration.shaking import TABLES, first_average, pausing, resumed, samples_from, stopping, watched

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bench import InputError
-from bench.plan import Plan
+from bench.plans.plan import Plan
 from protocols.vibration.traces import Trace
 from tests.protocols.vibration.shaking import pausing, resumed, sine_amplitudes, stopping, watched
 from tests.simulating import job_for, simulate

@@ -1,0 +1,120 @@
+import math
+
+from pydantic import Field
+
+from bench import (
+    Axis,
+    Findings,
+    Millimetres,
+    Needs,
+    Newtons,
+    Percent,
+    Run,
+    StoredRun,
+    Trip,
+    protocol,
+    read_recording,
+)
+from protocols.materials import loading, tensile_results
+from protocols.materials.loading import CROSSHEAD, Speed, SquareMillimetres, Tare
+from protocols.materials.tensile_progress import LiveCurve
+
+
+class TensionSettings(tensile_results.ModulusSettings):
+    diameter: Millimetres = Field(5.0, gt=0)
+    """Nominal. The operator is asked for the measured one..."""
+    area: SquareMillimetres | None = Field(None, gt=0)
+    """...unless the cross-section is given, as for a flat specimen."""
+    gauge_length: Millimetres = Field(25.0, gt=0)
+    """Of the extensometer. With none, the length of the specimen that stretches."""
+    extensometer: bool = True
+    """It is on the specimen, if the bench has one."""
+    speed: Speed = 1.0
+    """Of the crosshead, until the specimen has yielded and has 1 % of strain..."""
+    plastic_speed: Speed = 10.0
+    """...and from there on."""
+    max_force: Newtons = Field(20_000.0, gt=0)
+    """With no fracture, the test ends at this force..."""
+    max_strain: Percent = Field(60.0, gt=0)
+    """...or at this strain."""
+    max_approach: Millimetres = Field(2.0, gt=0)
+    """The run trips if the crosshead travels this far without a force, or after that without an extension."""
+    tare: Tare = True
+
+
+def needs(needs: Needs, settings: TensionSettings) -> None:
+    forces = {"max_force": settings.max_force}
+    speeds = {"speed": settings.speed, "plastic_speed": settings.plastic_speed}
+    needs.axis(CROSSHEAD, "tension", extensometer=settings.extensometer, forces=forces, speeds=speeds)
+    loading.declare_sensors(needs, or_extensometer=True)
+    if settings.area:
+        needs.confirmation("fitted")
+    else:
+        needs.entry("diameter", "mm")
+    needs.question("broken")
+    needs.results(**tensile_results.RESULTS)
+    needs.steps("Pull")
+
+
+@protocol(TensionSettings, needs, rig="tensile")
+async def tension(run: Run, settings: TensionSettings) -> None:
+    """Pull a specimen until it breaks, for its modulus, Rp0.2, Rm and elongation.
+
+    The modulus is the steepest least-squares slope over a quarter of Rm. Rp0.2 is where the curve crosses that
+    line moved by 0.2 % of strain. Elongation is the permanent strain at fracture. Strain is the extensometer's, or
+    with none the crosshead's travel less the frame's give. Rm is the ultimate that a rotating-bending series
+    starts from.
+    """
+    run.keep_samples(math.inf)  # the curve is evaluated from them
+    area = run.saved.get("area") or await _fit_specimen(run, settings)
+    axis = await Axis.of(run, CROSSHEAD, max_force=settings.max_force, max_approach=settings.max_approach)
+    if "area" in run.saved:
+        run.remark("The test was interrupted, and the specimen may have relaxed or aged meanwhile.")
+    else:
+        await loading.zero_the_force(run, axis, tare=settings.tare)
+        wiring = run.axes[CROSSHEAD]
+        measured = {"sensors": wiring.sensors, "sign": wiring.sign, "frame": wiring.table.stiffness}
+        run.checkpoint(area=area, gauge_length=settings.gauge_length, start=run.time, **measured)
+
+    run.step("Pull")
+    at_rest = None if "origin" in run.saved else axis.extension
+    if at_rest is not None:
+        await axis.approach(settings.speed / 60)
+        run.checkpoint(origin=axis.extension)
+    curve = LiveCurve(run, axis, settings.gauge_length, settings.max_strain)
+    ending = await axis.move("position", settings.speed / 60, until=curve.yielded, through_slip=True)
+    if ending == "until":
+        ending = await axis.move("position", settings.plastic_speed / 60, until=curve.at_its_end, through_slip=True)
+    if ending != "fall":
+        run.remark("The specimen was whole at max_force or max_strain, and is still under load. Rm is a lower bound.")
+    elif not await run.yes_or_no("broken", "The force fell. Is the specimen broken?"):
+        raise Trip("the force fell, but the specimen is whole: see whether the grips slipped, and check the load cell")
+    if "extension" in run.axes[CROSSHEAD].sensors and at_rest is not None and curve.share_of_travel(at_rest) > 0.95:
+        run.remark(
+            "The extension kept pace with the crosshead. If that channel is the crosshead's travel and no "
+            "extensometer, the modulus includes the frame and is too low: name the channel position."
+        )
+
+    def evaluate(stored: StoredRun) -> None:
+        findings = Findings()
+        if problem := tensile_results.evaluate_run(read_recording(stored.path), settings, findings):
+            findings.remark(f"Nothing was determined: {problem}.")
+        run.publish(findings, final=True)
+
+    run.afterwards(evaluate)
+
+
+async def _fit_specimen(run: Run, settings: TensionSettings) -> float:
+    """Returns its cross-section."""
+    length = settings.gauge_length
+    if "extension" in run.axes[CROSSHEAD].sensors:
+        text = f"Fit the specimen and the extensometer ({length:g} mm)."
+    else:
+        text = f"Fit the specimen, with {length:g} mm to stretch."
+    if settings.area:
+        await run.confirm("fitted", text, area=settings.area, gauge_length=length)
+        return settings.area
+    low, high = 0.9 * settings.diameter, 1.1 * settings.diameter
+    text += " What is its diameter?"
+    diameter = await run.ask("diameter", text, min=low, max=high, nominal=settings.diameter, gauge_length=length)
+    return math.pi * diameter**2 / 4
