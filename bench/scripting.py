@@ -15,11 +15,11 @@ from bench.basics.settings import overridden, setpoint
 from bench.basics.toml_files import as_toml
 from bench.engine.controller import Controller
 from bench.engine.prompts import Attendance
-from bench.engine.request import new_job
 from bench.engine.setup import Setup
 from bench.files.recording import Recording
 from bench.files.runs import StoredRun
 from bench.hardware.wiring import Bench
+from bench.jobs import new_job
 from bench.simulation.virtual import Simulation
 
 AnyPath = str | os.PathLike[str]
@@ -117,10 +117,10 @@ class ConnectedBench:
         return future.result()
 
     def _require_running(self) -> None:
-        if self._setup.session.status != "running" or self._setup.done.is_set():
+        if self._setup.state.status != "running" or self._setup.done.is_set():
             self._setup.wait()
             self._told = True
-            raise self._setup.error or Trip(self._setup.session.reason)
+            raise self._setup.error or Trip(self._setup.state.reason)
 
 
 @contextlib.contextmanager
@@ -136,17 +136,17 @@ def connect(bench: AnyPath | None = None, *, rig: str | None = None, plant: Valu
     connected = ConnectedBench(setup)
     setup.start()
     try:
-        while setup.live.phase == "connecting":
+        while setup.state.phase == "connecting":
             time.sleep(0.01)
         connected._require_running()
         yield connected
         if not connected._told:
             connected._require_running()
     finally:
-        setup.stop("the script ended")
+        setup.abort("the script ended")
         setup.wait()
-        if setup.session.unconfirmed:
-            raise InstrumentError(setup.session.reason)
+        if setup.state.unconfirmed:
+            raise InstrumentError(setup.state.reason)
 
 
 def _named(offered: Mapping[str, T], name: str) -> T:

@@ -16,8 +16,8 @@ SECONDS, TRIALS = 10, 5
 
 def show(folder):
     from bench.engine.controller import Controller
-    from bench.engine.job import Job
     from bench.files.runs import StoredRun
+    from bench.jobs import PluggedJob
     from bench.plans.plan import Plan
     from bench.safety.stop import Stop
     from benchmarks.synthetic import BLOCK, bench_of
@@ -34,9 +34,9 @@ def show(folder):
 
     Strips.render_line = counted
     Stop.finish = lambda *given, **named: stops.append(time.monotonic()) or finish(*given, **named)
-    controller = Controller(Job(Plan.load("record", [("duration", "1 h")]), bench_of(16), runs=folder))
+    controller = Controller(PluggedJob(Plan.load("record", [("duration", "1 h")]), bench_of(16), runs=folder))
     Dashboard(controller, linger=0).show()
-    stored = StoredRun(controller.folder)
+    stored = StoredRun(controller.state.folder)
     counter = np.rint(stored.channel("ch0").values / 1.01 * 8 * BLOCK)
     lost = int(((np.diff(counter) - 1) % (8 * BLOCK)).sum())
     gaps = sum(event["kind"] == "gap" for event in stored.events())

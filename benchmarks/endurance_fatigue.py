@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 from bench.engine.controller import Controller
-from bench.engine.job import Job
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 
@@ -42,24 +42,26 @@ def main(hours):
     least, most, first = [{} for _ in range(10)], [{} for _ in range(10)], {}
 
     def look():
-        if (share := controller.live.time / (hours * 3600)) < 1:
+        if (share := controller.state.time / (hours * 3600)) < 1:
             for name, value in figures().items():
                 tenth = int(10 * share)
                 first.setdefault(name, value)
                 least[tenth][name] = min(least[tenth].get(name, math.inf), value)
                 most[tenth][name] = max(most[tenth].get(name, 0), value)
-            controller.live.loop.call_later(31.7, look)
+            controller.clock.loop.call_later(31.7, look)
 
     with tempfile.TemporaryDirectory() as folder:
-        controller = Controller(Job(plan, simulation.bench, simulation, seed=1, speed=math.inf, out=Path(folder)))
-        controller.live.loop.call_later(SETTLED_AFTER, look)
+        controller = Controller(
+            PluggedJob(plan, simulation.bench, simulation, seed=1, speed=math.inf, out=Path(folder))
+        )
+        controller.clock.loop.call_later(SETTLED_AFTER, look)
         result = controller.run()
         size = sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
     if result["status"] != "completed":
         sys.exit(f"{result['status']}: {result['reason']}")
     counted, true = result["tables"]["specimens"]["rows"][0]["cycles"], simulation.rig.beam.specimen.cycles
     print(
-        f"{controller.live.time / 3600:.1f} h in {time.process_time():.0f} s of CPU; the run takes {size / 1e6:.0f} MB"
+        f"{controller.state.time / 3600:.1f} h in {time.process_time():.0f} s of CPU; the run takes {size / 1e6:.0f} MB"
     )
     print(f"{counted} cycles at full load were counted, of {true:.0f} under any load")
     for name, value in first.items():

@@ -15,15 +15,15 @@ MINUTES = 30
 
 def show(folder):
     from bench.engine.controller import Controller
-    from bench.engine.request import new_job
+    from bench.jobs import new_job
     from tui.dashboard.app import Dashboard
 
     settings = ["levels=50 m/s^2", f"hold={MINUTES + 0.2} min"]
     controller = Controller(new_job("random-level", folder / "bench.toml", False, settings, out=folder / "run"))
 
     def watch():
-        while not controller.done.wait(60) and controller.live.phase == "running":
-            live = controller.live
+        while not controller.done.wait(60) and controller.state.phase == "running":
+            live = controller.state
             figures = {
                 "minute": round(live.time / 60),
                 "memory in MB": int(Path("/proc/self/statm").read_text().split()[1]) * 4096 // 10**6,

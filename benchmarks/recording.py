@@ -11,8 +11,8 @@ import numpy as np
 from bench import Settings, protocol
 from bench.analysis import Spectra
 from bench.engine.controller import Controller
-from bench.engine.job import Job
 from bench.files.runs import StoredRun
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from benchmarks.synthetic import RATE, bench_of
 
@@ -27,11 +27,11 @@ def conduct(procedure, bench, folder):
     plan = Plan({"protocol": "record"}, "a plan")
     plan.protocol = protocol(Settings, needs)(procedure)
     with mock.patch("bench.report.run.write_report"):
-        controller = Controller(Job(plan, bench, speed=math.inf, runs=Path(folder)))
+        controller = Controller(PluggedJob(plan, bench, speed=math.inf, runs=Path(folder)))
         wall, cpu = time.perf_counter(), time.process_time()
         result = controller.run()
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    stored = StoredRun(controller.folder)
+    stored = StoredRun(controller.state.folder)
     assert result["status"] == "completed", result["reason"]
     assert not any(event["kind"] == "gap" for event in stored.events())
     return sum(len(block) for block in stored.blocks()), wall, cpu

@@ -14,7 +14,6 @@ from unittest import mock
 import numpy as np
 
 import bench
-from bench.engine import session
 from bench.simulation.serve import serve
 from bench.simulation.virtual import Simulation
 from tui.priority import give_control_priority
@@ -50,7 +49,7 @@ def main():
     latencies = multiprocessing.Queue()
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.object(session, "Guardian", return_value=None),
+        mock.patch("bench.engine.live_bench.Guardian", return_value=None),
     ):  # slow to start
         process = multiprocessing.Process(
             target=rig, args=(bench_file := Path(folder, "bench.toml"), latencies), daemon=True

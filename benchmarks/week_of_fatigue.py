@@ -16,9 +16,9 @@ from collections import Counter
 from pathlib import Path
 
 from bench.engine.controller import Controller
-from bench.engine.job import Job
 from bench.files.runs import StoredRun
 from bench.hardware.wiring import Bench
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 from bench.store.folder import JOURNAL
@@ -63,7 +63,9 @@ def job_for(cycles, faulty, folder):
         document["instruments"][name] |= options
     moments = range(FAULT_EVERY, round(cycles / FREQUENCY), FAULT_EVERY) if faulty else []
     faults = [f"garbage:{name}@{at}" for at, name in zip(moments, itertools.cycle(["servo", "relays"]))]
-    return Job(plan, Bench(document, "the week's bench"), simulation, faults=faults, seed=1, speed=math.inf, out=folder)
+    return PluggedJob(
+        plan, Bench(document, "the week's bench"), simulation, faults=faults, seed=1, speed=math.inf, out=folder
+    )
 
 
 def memory_in_tenths(controller, seconds):
@@ -71,12 +73,12 @@ def memory_in_tenths(controller, seconds):
     most = [0.0] * 10
 
     def look():
-        if (tenth := int(10 * controller.live.time / seconds)) < 10:
+        if (tenth := int(10 * controller.state.time / seconds)) < 10:
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             most[tenth] = max(most[tenth], pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
-            controller.live.loop.call_later(seconds / 2000, look)
+            controller.clock.loop.call_later(seconds / 2000, look)
 
-    controller.live.loop.call_soon(look)
+    controller.clock.loop.call_soon(look)
     return most
 
 
@@ -91,7 +93,7 @@ def main(days, faulty):
         kinds = Counter(event["kind"] for event in run.events())
         journal = (folder / JOURNAL).stat().st_size / 1e6
         size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
-    print(f"{controller.live.time / 86_400:.2f} days in {time.process_time():.0f} s of CPU; folder of {size:.1f} MB")
+    print(f"{controller.state.time / 86_400:.2f} days in {time.process_time():.0f} s of CPU; folder of {size:.1f} MB")
     print("journal entries:", ", ".join(f"{count} {kind}" for kind, count in kinds.most_common()))
     if result["status"] != "completed":
         sys.exit(f"MISSED  {result['status']}: {result['reason']}")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bench
 from bench.engine.controller import Controller
-from bench.engine.request import new_job
+from bench.jobs import new_job
 from bench.report.figures import svg
 from tui.dashboard.app import Dashboard
 
@@ -22,7 +22,7 @@ async def screenshot(folder):
     job = new_job("mount-test", None, True, ["specimen.id=A-17"], seed=1, speed="3", runs=folder)
     (controller := Controller(job)).start()
     async with (app := Dashboard(controller)).run_test(size=(132, 40)):
-        while controller.live.time < 76:
+        while controller.state.time < 76:
             await asyncio.sleep(0.1)
         picture = app.export_screenshot(simplify=True)
     (DOCS / "images" / "dashboard.svg").write_text(

@@ -41,7 +41,7 @@ def table(heading, model, **how):
 
 def listed(heading, units):
     return (
-        f"{heading}: " + ", ".join(f"`{name}`" + f" ({unit})" * bool(unit) for name, unit in units.items()) + "."
+        f"{heading}: " + ", ".join(f"`{name}` ({unit})" if unit else f"`{name}`" for name, unit in units.items()) + "."
         if units
         else ""
     )

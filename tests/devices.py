@@ -11,10 +11,10 @@ from unittest import mock
 
 from bench import Link, now
 from bench.basics.clock import VirtualLoop
-from bench.engine.job import Job
 from bench.engine.prompts import Attendance
-from bench.hardware.links import Station
+from bench.hardware.links import Links
 from bench.hardware.wiring import Bench
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from tests.simulating import conduct
 
@@ -172,15 +172,15 @@ def on_devices(bench, plan, devices, at=(), report=False):
     document = tomllib.loads(bench)
     for name, instrument in document["instruments"].items():
         instrument["address"] = str(Path(instrument.get("address", name)).absolute())
-    job = Job(Plan(plan, "plan.toml"), Bench(document, "bench.toml"), attendance=Attendance(yes=True))
+    job = PluggedJob(Plan(plan, "plan.toml"), Bench(document, "bench.toml"), attendance=Attendance(yes=True))
     job.virtual = True
 
     def prepare(controller):
-        controller.live.loop.close()
-        controller.live.loop = loop = VirtualLoop()
-        controller.session.connect = functools.partial(controller.session.connect, guarded=False)
+        controller.clock.loop.close()
+        controller.clock.loop = loop = VirtualLoop()
+        controller.connect = functools.partial(controller.connect, guarded=False)
         for time, action in at:
             loop.call_at(time, action, controller)
 
-    with mock.patch.object(Station, "_new_link", lambda _, name: Cable(devices[name])):
+    with mock.patch.object(Links, "_new_link", lambda _, name: Cable(devices[name])):
         return conduct(job, report, prepare)

@@ -10,8 +10,8 @@ from unittest import mock
 
 from bench.basics.settings import overridden
 from bench.engine.controller import Controller
-from bench.engine.job import Job
 from bench.files.runs import StoredRun
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 from tui.cli import main
@@ -37,7 +37,7 @@ def job_for(protocol, settings=None, plant=None, seed=1, **rest):
     """`protocol` is a name or a Plan. `settings` and `plant` are what --set and --sim-set would give."""
     plan = Plan.load(protocol, _typed(settings)) if isinstance(protocol, str) else protocol
     simulation = Simulation.of(plan, overridden({}, _typed(plant)), seed)
-    return Job(plan, simulation.bench, simulation, seed=seed, **{"speed": math.inf} | rest)
+    return PluggedJob(plan, simulation.bench, simulation, seed=seed, **{"speed": math.inf} | rest)
 
 
 def conduct(job, report=False, prepare=lambda controller: None):
@@ -45,8 +45,8 @@ def conduct(job, report=False, prepare=lambda controller: None):
     prepare(controller)
     with contextlib.nullcontext() if report else mock.patch("bench.report.run.write_report"):
         result = controller.run()
-    assert controller.report_failure is None
-    return Outcome(result, StoredRun(controller.folder), job.simulation)
+    assert controller.state.report_failure is None
+    return Outcome(result, StoredRun(controller.state.folder), job.simulation)
 
 
 def simulate(protocol, settings=None, plant=None, report=False, **rest):

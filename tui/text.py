@@ -82,7 +82,7 @@ def lab_row(name: str, seen: "Seen") -> tuple[str, ...]:
         state = status.verdict
     calm = state in ("running", "completed", "pass")
     progress = "" if status.progress is None else f"{bar(status.progress, 6)} {status.progress:4.0%}"
-    protocol = status.protocol + " (sim)" * status.simulated
+    protocol = wording.marked(status.protocol, status.simulated, "sim")
     return (
         name,
         state if calm else state.upper(),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bench.analysis.arrays import Array
 
-ANCHORS = {"a": "dfk", "b": "adk", "e": "abk"}
+_ANCHORS = {"a": "dfk", "b": "adk", "e": "abk"}
 """The points from which each moving point is found, in this order."""
 
 
@@ -38,7 +38,7 @@ class WireFrame:
         self._rest = {name: np.asarray(point, dtype=float) for name, point in rest.items()}
         self._rest_axes = _axes(self._rest, "abe")
         self._sides = {}
-        for name, anchors in ANCHORS.items():
+        for name, anchors in _ANCHORS.items():
             offset = self._rest[name] - self._rest[anchors[0]]
             height = offset @ _axes(self._rest, anchors)[2]
             if not abs(height) > 0.01 * np.linalg.norm(offset):
@@ -48,7 +48,7 @@ class WireFrame:
     def pose(self, lengths: Mapping[str, float]) -> Pose:
         """From the length of each of `WIRES`. Raises ValueError if no pose has these lengths."""
         points = dict(self._rest)
-        for name, anchors in ANCHORS.items():
+        for name, anchors in _ANCHORS.items():
             radii = [lengths.get(name + each, math.dist(self._rest[name], self._rest[each])) for each in anchors]
             axes, origin = _axes(points, anchors), points[anchors[0]]
             (d, _, _), (i, j, _) = (axes @ (points[each] - origin) for each in anchors[1:])

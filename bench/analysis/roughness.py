@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bench.analysis.arrays import Array
 
-CORE = 0.4
+_CORE = 0.4
 
 
 def even_positions(x: ArrayLike) -> Array | None:
@@ -74,7 +74,7 @@ def roughness(heights: ArrayLike) -> Roughness:
     """
     ratio, z = bearing_curve(heights)
     z = z - z.mean()
-    window = round(CORE * len(z))
+    window = round(_CORE * len(z))
     first = int(np.argmin(z[:-window] - z[window:]))
     slope, top = np.polyfit(ratio[first : first + window + 1], z[first : first + window + 1], 1)
     peaks, valleys = z[z > top] - top, top + slope - z[z < top + slope]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bench.analysis.arrays import Array
 
 Shape = Literal["half-sine", "sawtooth", "trapezoid"]
-CORNERS = {"sawtooth": ([0, 0.9, 1], [0, 1, 0]), "trapezoid": ([0, 0.1, 0.9, 1], [0, 1, 1, 0])}
+_CORNERS = {"sawtooth": ([0, 0.9, 1], [0, 1, 0]), "trapezoid": ([0, 0.1, 0.9, 1], [0, 1, 1, 0])}
 AREAS = {"half-sine": 2 / math.pi, "sawtooth": 0.5, "trapezoid": 0.9}
 """The velocity change, over peak times width."""
 
@@ -59,7 +59,7 @@ def pulse(shape: Shape, shares: Array) -> Array:
     """A pulse of height one, at times given as shares of its width. A steep edge takes a tenth of the width."""
     if shape == "half-sine":
         return np.where((shares > 0) & (shares < 1), np.sin(np.pi * shares), 0.0)
-    return np.interp(shares, *CORNERS[shape])
+    return np.interp(shares, *_CORNERS[shape])
 
 
 @dataclass(frozen=True)

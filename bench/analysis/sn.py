@@ -13,7 +13,7 @@ from bench.analysis.arrays import Array
 
 Flags = NDArray[np.bool_]
 
-SAME_LEVEL = 0.005
+_SAME_LEVEL = 0.005
 """Stresses within this share of each other are one level: a measured load is never twice the same."""
 
 
@@ -84,7 +84,7 @@ def stress_on_life(stress: Array, cycles: Array) -> StressLine:
 
 def finite_zone(stress: Array, fractured: Flags) -> Flags:
     """The fractures above the highest level that has a run-out."""
-    return np.asarray(fractured & (stress > stress[~fractured].max(initial=0) * (1 + SAME_LEVEL)))
+    return np.asarray(fractured & (stress > stress[~fractured].max(initial=0) * (1 + _SAME_LEVEL)))
 
 
 def most_likely_line(stress: Array, cycles: Array, fractured: Flags) -> Line:
@@ -116,7 +116,11 @@ def most_likely_endurance_limit(stress: Array, fractured: Flags) -> float:
     """The stress at which half the specimens run out: a probit in lg σ, by maximum likelihood over all of them."""
     from scipy import optimize, special
 
-    if fractured.all() or not fractured.any() or stress[fractured].min() * (1 + SAME_LEVEL) >= stress[~fractured].max():
+    if (
+        fractured.all()
+        or not fractured.any()
+        or stress[fractured].min() * (1 + _SAME_LEVEL) >= stress[~fractured].max()
+    ):
         raise ValueError("it needs a fracture at a lower stress than some run-out")
     centre, unit = np.log10(stress[fractured].min()), np.log10(stress[~fractured].max() / stress[fractured].min())
     x, sign = (np.log10(stress) - centre) / unit, np.where(fractured, 1, -1)
@@ -129,6 +133,6 @@ def most_likely_endurance_limit(stress: Array, fractured: Flags) -> float:
 def _logarithms(stress: Array, cycles: Array) -> tuple[Array, Array]:
     if len(stress) < 2:
         raise ValueError(f"a slope needs fractures at two stress levels, and there is {('none', 'one')[len(stress)]}")
-    if stress.max() <= stress.min() * (1 + SAME_LEVEL):
+    if stress.max() <= stress.min() * (1 + _SAME_LEVEL):
         raise ValueError("all fractures are at one stress level, which gives no slope")
     return np.log10(stress), np.log10(cycles)

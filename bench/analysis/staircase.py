@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bench.analysis.arrays import Array
 
 LEAST_VARIANCE = 0.3
-OFF_LEVEL = 0.15
+_OFF_LEVEL = 0.15
 """The share of a step by which a stress may miss its level."""
 
 
@@ -57,7 +57,7 @@ def dixon_mood(stress: Array, fractured: NDArray[np.bool_], step: float | None =
         raise ValueError("all specimens are at one stress level")
     step = step or _step(stress)
     levels = (stress - stress.min()) / step
-    if np.abs(levels - np.rint(levels)).max() > OFF_LEVEL:
+    if np.abs(levels - np.rint(levels)).max() > _OFF_LEVEL:
         raise ValueError(f"the stress levels are not evenly spaced by {step:.4g}")
     by_fractures = bool(2 * fractured.sum() <= len(fractured))
     counted = np.rint(levels[fractured == by_fractures])

@@ -8,13 +8,13 @@ from bench.analysis.arrays import Array
 from bench.analysis.glitches import WILD, noise_of
 
 PROOF_STRAIN = 0.002
-WINDOW = 0.25
+_WINDOW = 0.25
 """The modulus is the steepest least-squares slope over this share of the tensile strength."""
-BROKEN = 0.1
+_BROKEN = 0.1
 """A fall by this share of the tensile strength from one sample to the next is the fracture."""
-SUDDEN = 3
+_SUDDEN = 3
 """A fall that is so many times quicker than the recovery was not made by the crosshead."""
-YIELDED_FROM, YIELDED_BY = 0.01, 0.1
+_YIELDED_FROM, _YIELDED_BY = 0.01, 0.1
 """The strains before which no specimen counts as having yielded, and from which every one does."""
 
 
@@ -78,11 +78,11 @@ def has_yielded(strain: Array, stress: Array) -> bool:
     brings a quarter or more. A stretch with a drop in it may be a slip, and does not count.
     """
     stretch = max(2.5 * PROOF_STRAIN, strain[-1] / 4)
-    if strain[-1] < max(YIELDED_FROM, strain[0] + stretch):
+    if strain[-1] < max(_YIELDED_FROM, strain[0] + stretch):
         return False
     recent = stress[int(np.flatnonzero(strain <= strain[-1] - stretch)[-1]) :]
     dropped = (np.maximum.accumulate(recent) - recent).max() > 0.1 * recent.max()
-    return bool(strain[-1] >= YIELDED_BY or (not dropped and np.ptp(recent) < 0.1 * recent[-1]))
+    return bool(strain[-1] >= _YIELDED_BY or (not dropped and np.ptp(recent) < 0.1 * recent[-1]))
 
 
 def without_slips(strain: Array, stress: Array) -> tuple[Array, Array, list[Slip]]:
@@ -103,7 +103,7 @@ def without_slips(strain: Array, stress: Array) -> tuple[Array, Array, list[Slip
         if found.modulus is None:
             continue
         if lost < 0.3 * depth / found.modulus:  # unloaded and reloaded: on purpose, or by a slip under an extensometer
-            if SUDDEN * (lowest - first) < end - lowest and depth > BROKEN * found.rm:
+            if _SUDDEN * (lowest - first) < end - lowest and depth > _BROKEN * found.rm:
                 slips.append(Slip(float(stress[first]), 0.0, mended=True))
                 strain, stress = np.delete(strain, np.s_[first:end]), np.delete(stress, np.s_[first:end])
                 position = first + 1
@@ -112,7 +112,7 @@ def without_slips(strain: Array, stress: Array) -> tuple[Array, Array, list[Slip
         if strain[nearly_back] - strain[lowest] > 3 * depth / found.modulus + retaken_slack:
             continue  # a yield plateau
         elastic = first < stress.argmax() and stress[first] < (found.rp02 or found.rm)
-        if elastic or depth > BROKEN * found.rm:
+        if elastic or depth > _BROKEN * found.rm:
             slips.append(Slip(float(stress[first]), lost, bool(elastic)))
         if elastic:
             (strain, stress), position = spliced, first + 1
@@ -143,8 +143,8 @@ def _fracture(after: Array) -> int | None:
     """In the stresses from Rm on: the last one before a fall from which they do not recover."""
     steps, rm = np.diff(after), after[0]
     highest_later = _highest_from(after)[1:]
-    stays_down, gone = highest_later < after[:-1] - BROKEN * rm / 2, highest_later < BROKEN * rm
-    if not len(falls := np.flatnonzero(((steps < -BROKEN * rm) & stays_down) | gone)):
+    stays_down, gone = highest_later < after[:-1] - _BROKEN * rm / 2, highest_later < _BROKEN * rm
+    if not len(falls := np.flatnonzero(((steps < -_BROKEN * rm) & stays_down) | gone)):
         return None
     at = first = int(falls[0])
     clear_fall = -4 * noise_of(after)
@@ -171,7 +171,7 @@ def _elastic_line(
     if between:
         windows = [np.searchsorted(np.maximum.accumulate(strain), between)]
     else:
-        shares = [np.array([low, low + WINDOW]) for low in np.arange(0.05, 0.66, 0.05)]
+        shares = [np.array([low, low + _WINDOW]) for low in np.arange(0.05, 0.66, 0.05)]
         windows = [np.searchsorted(np.maximum.accumulate(stress), share * stress[-1]) for share in shares]
     lines = []
     for first, end in windows:

@@ -10,8 +10,8 @@ from bench.analysis.arrays import Array
 
 Flags = NDArray[np.bool_]
 
-SHAPES = (0.05, 500.0)
-LEAST_EXPECTED = 5
+_SHAPES = (0.05, 500.0)
+_LEAST_EXPECTED = 5
 """Classes are joined until this many lives are expected in each, as the χ² test needs."""
 
 
@@ -58,9 +58,9 @@ def weibull_by_moments(lives: Array, counts: Array) -> Weibull:
         raise ValueError("a fit needs lives in three classes or more")
     mean = float(np.average(lives, weights=counts))
     variation = math.sqrt(counts @ (lives - mean) ** 2 / counts.sum()) / mean
-    if not _variation(SHAPES[1]) < variation < _variation(SHAPES[0]):
+    if not _variation(_SHAPES[1]) < variation < _variation(_SHAPES[0]):
         raise ValueError("the lives scatter too little or too much for a Weibull distribution")
-    shape = optimize.brentq(lambda shape: _variation(shape) - variation, *SHAPES)
+    shape = optimize.brentq(lambda shape: _variation(shape) - variation, *_SHAPES)
     return Weibull(shape, mean / math.gamma(1 + 1 / shape))
 
 
@@ -75,9 +75,9 @@ def weibull_by_likelihood(lives: Array, failed: Flags) -> Weibull:
     def slope(shape: float) -> float:
         return float(np.average(logs, weights=np.exp(shape * logs)) - 1 / shape - logs[failed].mean())
 
-    if not slope(SHAPES[0]) < 0 < slope(SHAPES[1]):
+    if not slope(_SHAPES[0]) < 0 < slope(_SHAPES[1]):
         raise ValueError("the lives scatter too little or too much for a Weibull distribution")
-    shape = optimize.brentq(slope, *SHAPES)
+    shape = optimize.brentq(slope, *_SHAPES)
     return Weibull(shape, float(lives.max() * (np.exp(shape * logs).sum() / failed.sum()) ** (1 / shape)))
 
 
@@ -94,7 +94,7 @@ def misfit(fit: Weibull, middles: Array, counts: Array) -> Misfit | None:
     starts, gathered = [0], 0.0
     for number, each in enumerate(expected[:-1]):
         gathered += each
-        if gathered >= LEAST_EXPECTED and expected[number + 1 :].sum() >= LEAST_EXPECTED:
+        if gathered >= _LEAST_EXPECTED and expected[number + 1 :].sum() >= _LEAST_EXPECTED:
             starts.append(number + 1)
             gathered = 0.0
     if len(starts) < 4:

@@ -1,6 +1,7 @@
 """Time is the event loop's time, so the same code runs on the wall clock and on a virtual one."""
 
 import asyncio
+import contextlib
 import math
 import selectors
 import time
@@ -77,3 +78,31 @@ class _Selector(selectors.DefaultSelector):
 
     def select(self, timeout: float | None = None) -> list[Any]:
         return self._wait(super().select, timeout)
+
+
+class RunClock:
+    """Owns a run's event loop, and counts the run's seconds on it. With a `speed` the loop is a virtual one."""
+
+    def __init__(self, speed: float | None) -> None:
+        self.loop = asyncio.SelectorEventLoop() if speed is None else VirtualLoop(speed)
+        self.origin: float | None = None
+        """The loop's time at run time zero."""
+        self.ended_at: float | None = None
+
+    @property
+    def virtual(self) -> bool:
+        return isinstance(self.loop, VirtualLoop)
+
+    @property
+    def time(self) -> float:
+        if self.ended_at is not None:
+            return self.ended_at
+        return 0.0 if self.origin is None else self.loop.time() - self.origin
+
+    def set(self, time: float) -> None:
+        self.origin = self.loop.time() - time
+
+    def call(self, function: Callable[..., object], *arguments: Any) -> None:
+        """From any thread: have it called on the loop, unless that has closed."""
+        with contextlib.suppress(RuntimeError):
+            self.loop.call_soon_threadsafe(function, *arguments)

@@ -32,7 +32,8 @@ def encoding_of(data: bytes) -> str:
         words = [word for word in re.findall(rb"[A-Za-z\xc0-\xff]+", foreign) if not word.isascii()]
         cyrillic = sum(len(word) for word in words if len(word) > 1 and min(word) >= 0xC0)
         western = sum(min(word) < 0xC0 for word in words)
-        cyrillic += sum(len(word) == 1 and word not in "àéøØ×÷".encode("latin-1") for word in words) * (not western)
+        if not western:
+            cyrillic += sum(len(word) == 1 and word not in "àéøØ×÷".encode("latin-1") for word in words)
         return "cp1251" if cyrillic > western else "cp1252"
     return "utf-8"
 

@@ -39,3 +39,8 @@ def choose_from(wrong: str, choices: Iterable[str]) -> str:
     close = close or difflib.get_close_matches(wrong[:100], names, n=1)
     guess = f"did you mean {close[0]}? " if close else ""
     return f"{guess}Choose from: {', '.join(names[:60])}{', ...' if len(names) > 60 else ''}"
+
+
+def explained(error: BaseException) -> str:
+    """Its message, if that was written for people."""
+    return str(error) if isinstance(error, BenchError | OSError) else repr(error)

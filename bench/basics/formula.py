@@ -198,10 +198,10 @@ def _like(model: _Term, term: _Term, wanted: str) -> Callable[[Mapping[str, Any]
     if ours != theirs and not term.is_zero:
         raise ValueError(f"the units do not match: {_words(term.powers)} where {wanted} is needed")
     # A radian is 1, as in torque times speed. But between rotational speeds, a hertz is a turn a second.
-    turns = (model.powers.get("radian", 0) - term.powers.get("radian", 0)) * (ours == {"second": -1})
+    turns = model.powers.get("radian", 0) - term.powers.get("radian", 0) if ours == {"second": -1} else 0
     return (lambda values: term.value(values) * math.tau**turns) if turns else term.value
 
 
 def _words(powers: Mapping[str, float]) -> str:
-    bases = "·".join(base + f"^{power:g}" * (power != 1) for base, power in sorted(powers.items()))
+    bases = "·".join(base if power == 1 else f"{base}^{power:g}" for base, power in sorted(powers.items()))
     return (units.kind_of(powers) or bases) if powers else "a plain number"

@@ -66,6 +66,11 @@ def parse_quantity(text: str, unit: str) -> float:
     return converted
 
 
+def parse_in(text: str, unit: str) -> float:
+    """Like `parse_quantity`, for an option that names its unit, so that a bare number will do."""
+    return parse_quantity(f"{text} {unit}" if text[-1:].isdigit() else text, unit)
+
+
 def needed(unit: str, example: float = 10) -> str:
     """Words for what a value in `unit` should look like."""
     if not unit:

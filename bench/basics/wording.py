@@ -60,3 +60,7 @@ def specimen(manifest: Mapping[str, Any]) -> str:
 def counted(number: int, noun: str) -> str:
     """`1 gap`, `2 gaps`."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def marked(text: str, simulated: bool, mark: str = "simulated") -> str:
+    return f"{text} ({mark})" if simulated else text

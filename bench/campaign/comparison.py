@@ -51,13 +51,8 @@ def _overlay(findings: Findings, plot: Plot, label: str) -> None:
     measured = [series for series in measured if series.style == measured[0].style or series.style == "arrows"]
     earlier = findings.plots.get(plot.title, replace(plot, series=[], grid=None))
     if measured and (earlier.x_label, earlier.y_label) == (plot.x_label, plot.y_label):
-        ours = [
-            Series(
-                label + f", {each.label}" * (len(measured) > 1),
-                each.x,
-                each.y,
-                "line" if each.style == "bars" else each.style,
-            )
-            for each in measured
-        ]
+        ours = []
+        for each in measured:
+            name = f"{label}, {each.label}" if len(measured) > 1 else label
+            ours.append(Series(name, each.x, each.y, "line" if each.style == "bars" else each.style))
         findings.plot(replace(earlier, series=[*earlier.series, *ours]))

@@ -67,7 +67,7 @@ def _equation(surface: Surface, names: list[str]) -> str:
 
 
 def _plot(surface: Surface, factors: list[Column], response: Column, x: Array, y: Array, findings: Findings) -> None:
-    label = response.name + f" ({response.unit})" * bool(response.unit)
+    label = f"{response.name} ({response.unit})" if response.unit else response.name
     along, middle = np.linspace(-1, 1, 41), (surface.low + surface.high) / 2
     effects = []
     for number, factor in enumerate(factors):

@@ -13,12 +13,11 @@ from bench.basics.plausibility import as_stored
 from bench.basics.settings import written
 from bench.campaign.evaluation import evaluate, number_and_unit
 from bench.campaign.response_surface import SURFACE_METHOD
-from bench.engine.archive import new_folder
 from bench.engine.controller import Controller
-from bench.engine.job import Job, continuation
-from bench.engine.request import parse_speed
+from bench.engine.folder_writer import new_folder
 from bench.files.runs import StoredRun
 from bench.hardware.rewiring import bench_to_resume_on
+from bench.jobs import PluggedJob, continuation, parse_speed
 from bench.plans.design import Point
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
@@ -28,7 +27,7 @@ FILE = "campaign.json"
 
 
 class Campaign:
-    def __init__(self, folder: Path, model: Job, points: list[Point], bench_file: Path | None = None) -> None:
+    def __init__(self, folder: Path, model: PluggedJob, points: list[Point], bench_file: Path | None = None) -> None:
         """`model` is the job of the whole plan, from which each run's is made."""
         self.folder, self.model, self._points, self._bench_file = folder, model, points, bench_file
 
@@ -37,7 +36,7 @@ class Campaign:
         return (folder / FILE).is_file()
 
     @staticmethod
-    def points_of(job: Job) -> list[Point]:
+    def points_of(job: PluggedJob) -> list[Point]:
         """In the order of running. Every one is checked against the bench."""
         design, where = job.plan.file.campaign, job.plan.where
         assert design
@@ -60,7 +59,7 @@ class Campaign:
         return points
 
     @classmethod
-    def begin(cls, job: Job) -> "Campaign":
+    def begin(cls, job: PluggedJob) -> "Campaign":
         points = cls.points_of(job)
         folder = new_folder(job, datetime.datetime.now())
         stored = {"format": store.FORMAT, "seed": job.seed, "plan": job.plan.resolved(), "points": points}
@@ -84,12 +83,12 @@ class Campaign:
         if simulated:
             rest["simulation"] = Simulation(simulated["rig"], simulated["parameters"], seed)
             rest["speed"] = parse_speed(speed or simulated["speed"])
-        return cls(folder, Job(plan, bench, seed=seed, **rest), points, bench_file)
+        return cls(folder, PluggedJob(plan, bench, seed=seed, **rest), points, bench_file)
 
     def runs(self) -> list[StoredRun]:
         return [StoredRun(path.parent) for path in sorted(self.folder.glob(f"[0-9]*/{store.MANIFEST}"))]
 
-    def conduct(self, run_one: Callable[[Job, int, int], Controller]) -> dict[str, Any]:
+    def conduct(self, run_one: Callable[[PluggedJob, int, int], Controller]) -> dict[str, Any]:
         """Do the runs that are left, as far as the first that does not complete. Returns the result."""
         lock = store.hold(self.folder)
         status, reason, stopped = "completed", None, False
@@ -99,7 +98,7 @@ class Campaign:
                     status, reason = "aborted", f"stopped before run {number}"
                 elif job:
                     controller = run_one(job, number, len(self._points))
-                    result, stopped = controller.outcome(), controller.stop_asked
+                    result, stopped = controller.outcome(), controller.abort_asked
                     status, reason = result["status"], result["reason"] and f"run {number}: {result['reason']}"
                 if status != "completed":
                     break
@@ -124,13 +123,15 @@ class Campaign:
         facts |= {"Runs": f"{done} of {len(self._points)}", "Bench": model.bench.name, "Seed": str(model.seed)}
         facts |= {f"Specimen {key}": str(value) for key, value in model.plan.file.specimen.items()}
         title = f"{model.plan.name} campaign"
-        method = "\n\n".join([model.plan.protocol.__doc__ or "", *[SURFACE_METHOD] * ("terms" in findings.tables)])
+        method = model.plan.protocol.__doc__ or ""
+        if "terms" in findings.tables:
+            method += f"\n\n{SURFACE_METHOD}"
         write_findings(self.folder / store.REPORT, title, facts, method, findings, simulated=model.simulated)
         outcome = {"status": status, "verdict": verdict, "reason": reason, **findings.to_json()}
         return {"protocol": model.plan.name, "run": str(self.folder), "simulated": model.simulated, **outcome}
 
     @as_stored()
-    def _job(self, number: int, point: Point) -> Job | None:
+    def _job(self, number: int, point: Point) -> PluggedJob | None:
         """None for a run that is complete."""
         model, out = self.model, self.folder / f"{number:04}"
         if (out / store.MANIFEST).exists():

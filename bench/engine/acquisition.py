@@ -11,7 +11,7 @@ import numpy as np
 from bench.basics.blocks import Array, Batch, Block
 from bench.basics.clock import now, second_look
 from bench.basics.errors import InstrumentError, NoReply, Trip
-from bench.engine.live import Live
+from bench.basics.wording import counted
 from bench.hardware.driver import Driver
 from bench.hardware.wiring import Bench
 from bench.safety.cadence import FIRST_WAIT, Cadence
@@ -19,6 +19,7 @@ from bench.safety.health import Health
 from bench.safety.hiccups import Hiccups
 from bench.safety.timing import Place, StreamClock
 from bench.safety.trips import Trips
+from bench.store.state import RunState
 
 
 class Tripping(Protocol):
@@ -67,14 +68,13 @@ class Acquisition:
         bench: Bench,
         name: str,
         driver: Driver[Any],
-        live: Live,
-        *,
+        state: RunState,
         health: Health,
         hiccups: Hiccups,
         trip: Tripping,
         deliver: Callable[[Block], None],
     ) -> None:
-        self._bench, self._name, self._driver, self._live = bench, name, driver, live
+        self._bench, self._name, self._driver, self._state = bench, name, driver, state
         self._health, self._hiccups, self._trip, self._deliver = health, hiccups, trip, deliver
         self._sets: dict[tuple[str, ...], _Channels] = {}
         self._tripped: set[str] = set()
@@ -85,7 +85,18 @@ class Acquisition:
         """Set once every port has been heard from."""
 
     async def run(self) -> None:
-        """Read until cancelled. Raises Trip if the instrument goes silent."""
+        """Start the instrument, and read until cancelled. Raises Trip if it goes silent."""
+        try:
+            await self._driver.start()
+            await self._read_while_heard()
+        except InstrumentError as error:
+            self._state.health[self._name] = "failed"
+            raise InstrumentError(f"{self._name}: {error}") from error
+        except Trip:
+            self._state.health[self._name] = "silent"
+            raise
+
+    async def _read_while_heard(self) -> None:
         patience = self._driver.patience
         self._began = self._heard_at = now()
         reading = asyncio.create_task(self._read())
@@ -133,9 +144,9 @@ class Acquisition:
             except InstrumentError as error:
                 if not (link and link.failure):
                     raise
-                self._live.health[self._name] = "reconnecting"
+                self._state.health[self._name] = "reconnecting"
                 await self._hiccups.reopen(self._name, error)
-                self._live.health[self._name], self._heard_at = "reconnected", now()
+                self._state.health[self._name], self._heard_at = "reconnected", now()
                 self._health.excuse(self._name)
                 self.note_absence()
 
@@ -144,7 +155,7 @@ class Acquisition:
         if batch.lost is None and batch.rate is None:
             self._hiccups.missed(self._name)
             if not batch.ports:  # otherwise the journal has the gap
-                self._live.journal("retry", f"{self._name} missed a request, and answers again")
+                self._state.journal("retry", f"{self._name} missed a request, and answers again")
         if batch.values.shape[1]:
             self._accept(batch)
         else:
@@ -153,7 +164,7 @@ class Acquisition:
         if not self.flowing.is_set():
             self._unheard -= set(batch.ports)
             if not self._unheard:
-                self._live.health[self._name] = "ok"
+                self._state.health[self._name] = "ok"
                 self.flowing.set()
             elif now() > self._began + self._driver.patience + FIRST_WAIT and self._driver.uses_link:
                 raise NoReply(f"it sends other readings, but none of {', '.join(sorted(self._unheard))}")
@@ -165,7 +176,7 @@ class Acquisition:
         if wired.emergency_stop(batch) and "emergency stop" not in self._tripped:
             self._tripped.add("emergency stop")
             self._trip("the emergency stop was pressed, or its cable is cut", emergency=True)
-        arrival, count = self._live.time, batch.values.shape[1]
+        arrival, count = self._state.time, batch.values.shape[1]
         wired.cadence.count += count
         if not wired.names:
             wired.cadence.hear(arrival, arrival, arrival)
@@ -184,7 +195,7 @@ class Acquisition:
             self._place(wired, values, batch.rate, lost)
 
     def _place(self, wired: _Channels, values: Array, rate: float, lost: int | None) -> None:
-        cadence, arrival = wired.cadence, self._live.time
+        cadence, arrival = wired.cadence, self._state.time
         cadence.hear(arrival, arrival, arrival)
         clock = cadence.clock = cadence.clock or StreamClock(rate, counts_losses=self._driver.counts_losses)
         wired.unplaced.append((values, lost))
@@ -213,10 +224,11 @@ class Acquisition:
 
     def _note_gap(self, block: Block, start: float, lost: int | None) -> None:
         self._gaps += 1
-        self._live.health[self._name] = f"{self._gaps} gap{'s' * (self._gaps > 1)}"
-        self._live.journal(
+        self._state.health[self._name] = counted(self._gaps, "gap")
+        samples = counted(lost, "sample") if lost else "some samples"
+        self._state.journal(
             "gap",
-            f"{self._name} lost {lost or 'some'} sample{'s' * (lost != 1)} between {start:.3f} and {block.start:.3f} s",
+            f"{self._name} lost {samples} between {start:.3f} and {block.start:.3f} s",
             channels=block.names,
             start=start,
             end=block.start,

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 from bench.basics.blocks import Block
 from bench.engine.feed import Feed
-from bench.engine.live import Live
 from bench.hardware.wiring import Bench
 from bench.safety.trips import Trips
+from bench.store.state import RunState
 
 UNDEFINED = "its formula divides by zero or roots a negative; guard it, as in max(normal, 1 N)"
 
 
 class Derivation:
-    def __init__(self, bench: Bench, name: str, live: Live) -> None:
+    def __init__(self, bench: Bench, name: str, state: RunState) -> None:
         self._bench, self._name, self._formula = bench, name, bench.formulas[name]
         inputs = sorted(self._formula.names, key=bench.rate, reverse=True)
-        self.feed = Feed(dict.fromkeys(inputs, (1.0, 0.0)), -math.inf, 0.0, live.latest)
+        self.feed = Feed(dict.fromkeys(inputs, (1.0, 0.0)), -math.inf, 0.0, state.latest)
 
     async def run(self, trip: Callable[[str], None], deliver: Callable[[Block], None]) -> None:
         trips, tripped = Trips({self._name: self._bench.channels[self._name]}), False

@@ -1,34 +1,34 @@
 """Every set-point passes here: the stop's gate, limits and interlocks, and then the driver."""
 
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bench.basics import units
-from bench.basics.blocks import Array, Block
 from bench.basics.errors import InstrumentError, Trip
-from bench.engine.live import Live
 from bench.hardware.driver import Driver
-from bench.hardware.interlocks import Rule
 from bench.hardware.wiring import Bench, at_port
 from bench.safety.frozen import Frozen
 from bench.safety.hiccups import Hiccups
+from bench.safety.interlocks import Interlocks
 from bench.safety.stop import Stop
+from bench.store.state import RunState
 
 
 class Outputs:
     """The bench's actuators, in the units of the bench file."""
 
-    def __init__(self, bench: Bench, stop: Stop, hiccups: Hiccups, frozen: Frozen, live: Live) -> None:
-        self._bench, self._stop, self._hiccups, self._frozen, self._live = bench, stop, hiccups, frozen, live
+    def __init__(self, bench: Bench, stop: Stop, hiccups: Hiccups, frozen: Frozen, state: RunState) -> None:
+        self._bench, self._stop, self._hiccups, self._frozen, self._state = bench, stop, hiccups, frozen, state
+        self.interlocks = Interlocks(bench.interlocks, stop.standings, state.reading)
 
     async def set(self, name: str, value: float) -> None:
         await self._stop.until_open()
         actuator = self._bench.actuators[name]
         value = self._admitted(name, value)
-        self._live.journal("command", f"{name} = {units.show(value, actuator.unit)}", actuator=name, value=value)
+        self._state.journal("command", f"{name} = {units.show(value, actuator.unit)}", actuator=name, value=value)
         await self._command(name, value, lambda driver: driver.write(actuator.port, at_port(actuator, value)))
 
     async def play(self, name: str, samples: ArrayLike) -> None:
@@ -40,28 +40,9 @@ class Outputs:
         if level == actuator.safe:
             level = before  # earlier samples may still be queued, so it counts as driven
         elif before == actuator.safe:
-            self._live.journal("command", f"{name} plays a waveform", actuator=name)
+            self._state.journal("command", f"{name} plays a waveform", actuator=name)
         scaled = (values - actuator.offset) / (actuator.scale or 1.0)
         await self._command(name, level, lambda driver: driver.play(actuator.port, scaled, actuator.ramp))
-
-    def broken_interlock(self, changed: Mapping[str, float]) -> str | None:
-        """With the latest readings, if these set-points were changed."""
-        return self._breach(self._bench.interlocks, self._live.setpoints | dict(changed), {})
-
-    def broken_by(self, block: Block) -> str | None:
-        """By any of its samples."""
-        if not (rules := [rule for rule in self._bench.interlocks if {rule.watched, rule.minus} & {*block.names}]):
-            return None
-        return self._breach(rules, self._live.setpoints, dict(zip(block.names, block.values, strict=True)))
-
-    def _breach(self, rules: Iterable[Rule], setpoints: Mapping[str, float], fresh: Mapping[str, Array]) -> str | None:
-        driven = {name for name, value in setpoints.items() if value != self._bench.actuators[name].safe}
-        for rule in rules:
-            if not driven.isdisjoint(rule.actuators):
-                latest = {name: self._live.reading(name) for name in (rule.watched, rule.minus) if name}
-                if breach := rule.broken({**latest, **setpoints, **fresh}, driven):
-                    return breach
-        return None
 
     def _admitted(self, name: str, value: float) -> float:
         actuator = self._bench.actuators[name]
@@ -70,7 +51,7 @@ class Outputs:
             limits = f"{actuator.min:g} to {units.show(actuator.max, actuator.unit)}"
             raise Trip(f"{name} was asked for {units.show(value, actuator.unit)}, beyond its limits of {limits}")
         value = min(max(value, actuator.min), actuator.max)
-        if self._bench.interlocks and (breach := self.broken_interlock({name: value})):
+        if breach := self.interlocks.broken_if(name, value):
             raise Trip(f"{name} = {units.show(value, actuator.unit)} was refused by {breach}")
         return value
 
@@ -78,7 +59,7 @@ class Outputs:
         standing = self._stop.standings[name]
 
         async def send() -> None:
-            self._frozen.follow_drives(self._live.time)
+            self._frozen.follow_drives(self._state.time)
             await self._hiccups.send(standing, value, write)
 
         try:

@@ -2,25 +2,20 @@
 
 import math
 
-from bench.engine.control_thread import ControlThread
 from bench.engine.job import Job
+from bench.engine.live_bench import LiveBench
 from bench.safety.notices import Notifier
-
-
-class _Preflight(ControlThread):
-    async def _work(self) -> None:
-        await self.session.connect(guarded=False)
 
 
 def preflight(job: Job) -> dict[str, str]:
     """Each instrument's identity. Raises what a run would, before it began."""
     Notifier.from_environment().check()
-    check = _Preflight(job.bench, job.simulation, math.inf)
+    check = LiveBench(job.bench, job.simulation, math.inf)
     check.start()
     check.done.wait()
     if check.error:
         raise check.error
-    return check.live.identities
+    return check.state.identities
 
 
 def cautions(job: Job) -> list[str]:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from bench.basics.errors import Aborted, InputError, choose_from
-from bench.engine.live import Live
 from bench.plans.needs import Needs
 from bench.plans.prompt import YES_OR_NO, Prompt, SimulatedOperator
+from bench.store.state import RunState
 
 AT_THE_BENCH = 60.0
 """Seconds after an answer for which its giver is taken to be there still, and is not called to the next prompt."""
@@ -47,29 +47,33 @@ class Attendance:
 
 class Prompter:
     def __init__(
-        self, attendance: Attendance, simulated: SimulatedOperator | None, live: Live, call: Callable[[Prompt], None]
+        self,
+        attendance: Attendance,
+        simulated: SimulatedOperator | None,
+        state: RunState,
+        call: Callable[[Prompt], None],
     ) -> None:
         """`call` fetches a person to a prompt that waits for one."""
-        self._attendance, self._simulated, self._live, self._call = attendance, simulated, live, call
+        self._attendance, self._simulated, self._state, self._call = attendance, simulated, state, call
         self._present_until = -math.inf
         self._given = list(attendance.answers)
         self._reply: asyncio.Future[float] | None = None
         self.attended = attendance.person or simulated is not None
 
     async def ask(self, prompt: Prompt) -> float:
-        self._live.journal("prompt", prompt.text, key=prompt.key)
+        self._state.journal("prompt", prompt.text, key=prompt.key)
         if self._simulated:  # whoever answers, somebody has to do the job on the plant
             reading = await self._simulated(prompt)
             prompt = replace(prompt, suggestion=1.0 if prompt.unit is None else reading)
         value, source = await self._answer(prompt)
-        self._live.journal("answer", f"{prompt.written(value)} ({source})", key=prompt.key, value=value, source=source)
+        self._state.journal("answer", f"{prompt.written(value)} ({source})", key=prompt.key, value=value, source=source)
         if prompt.unit is None and not value:
             raise Aborted(f'the operator answered no to "{prompt.text}"')
         return value
 
     def answer(self, prompt: Prompt, value: float) -> None:
         """An answer that comes after its prompt has gone is not taken for the next one."""
-        if prompt is self._live.prompt and self._reply and not self._reply.done():
+        if prompt is self._state.prompt and self._reply and not self._reply.done():
             self._reply.set_result(value)
 
     async def _answer(self, prompt: Prompt) -> tuple[float, str]:
@@ -87,13 +91,15 @@ class Prompter:
         stand_in = prompt.suggestion is not None
         if attendance.person and not (stand_in and attendance.yes):
             patience = 1.5 if self._reply else 5.0  # a demonstration may have sixty prompts
-            self._reply, self._live.prompt = asyncio.get_running_loop().create_future(), prompt
-            calling = self._live.loop.call_later(max(self._present_until - time.monotonic(), 0), self._call, prompt)
+            self._reply, self._state.prompt = asyncio.get_running_loop().create_future(), prompt
+            calling = self._state.clock.loop.call_later(
+                max(self._present_until - time.monotonic(), 0), self._call, prompt
+            )
             try:
                 await asyncio.wait([self._reply], timeout=patience if stand_in and attendance.demonstration else None)
             finally:
                 calling.cancel()
-                self._live.prompt = None
+                self._state.prompt = None
             if self._reply.done():
                 self._present_until = time.monotonic() + AT_THE_BENCH
                 return self._reply.result(), "operator"

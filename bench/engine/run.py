@@ -12,15 +12,13 @@ from bench.analysis.glitches import mean_without_wild
 from bench.analysis.statistics import Statistics
 from bench.basics import units
 from bench.basics.blocks import Block
-from bench.basics.clock import VirtualLoop
 from bench.basics.errors import BenchError, InstrumentError
 from bench.basics.settings import Settings
-from bench.engine.archive import Archive
 from bench.engine.feed import Feed
-from bench.engine.live import Step
+from bench.engine.folder_writer import FolderWriter
+from bench.engine.live_bench import LiveBench
 from bench.engine.outputs import Actuator
 from bench.engine.prompts import Prompter
-from bench.engine.session import Session
 from bench.files.runs import StoredRun
 from bench.hardware.axes import AxisWiring
 from bench.plans.findings import Findings, Value
@@ -29,6 +27,7 @@ from bench.plans.plots import Plot
 from bench.plans.procedure import Protocol
 from bench.plans.prompt import Prompt
 from bench.safety.health import NOTABLE_LOSS
+from bench.store.state import Step
 
 P = ParamSpec("P")
 S = TypeVar("S", bound=Settings)
@@ -44,13 +43,13 @@ class Run:
     A protocol ends early by raising Trip. It never has to stop the rig: the engine does, on every way out.
     """
 
-    def __init__(self, session: Session, needs: Needs, archive: Archive, prompter: Prompter) -> None:
-        self._session, self._needs, self._archive, self._prompter = session, needs, archive, prompter
-        self._live, self._bench = session.live, session.bench
+    def __init__(self, live: LiveBench, needs: Needs, writer: FolderWriter, prompter: Prompter) -> None:
+        self._live, self._needs, self._writer, self._prompter = live, needs, writer, prompter
+        self._state, self._bench = live.state, live.bench
         self._feeds: list[Feed] = []
         self._steering_feeds: list[Feed] = []
         self._held = False
-        session.listeners.append(self._feed)
+        live.listeners.append(self._feed)
         self.channels: Mapping[str, str] = {name: unit for name, unit in needs.roles.items() if name in needs.channels}
         """The declared channels, with their units."""
         self.actuators: Mapping[str, str] = {
@@ -61,47 +60,47 @@ class Run:
         """The declared axes, for `Axis`."""
         self.attended: bool = prompter.attended
         """Somebody is there to do what a prompt asks. Without them, `--yes` confirms it and nothing is done."""
-        self.saved: Mapping[str, Any] = archive.saved
+        self.saved: Mapping[str, Any] = writer.saved
         """All that `checkpoint` has been given. A resumed protocol starts from its top and finds it here."""
         self.across_break: dict[str, tuple[float, float]] = {
             name: (
                 units.convert(before, needs.channels[name], self.channels[name]),
                 self.latest(name) + self.zero(name),
             )
-            for name, before in archive.last_readings.items()
+            for name, before in writer.last_readings.items()
             if name in self.channels
         }
         """After a resume: each channel's last reading before the break and its first after it, neither tared."""
-        self.random = np.random.default_rng([archive.manifest["seed"], 0])
+        self.random = np.random.default_rng([writer.manifest["seed"], 0])
         """Seeded by the run, and the same again after a resume."""
 
     @property
     def time(self) -> float:
         """Seconds on the run's clock, which the samples' times share."""
-        return self._live.time
+        return self._state.time
 
     def step(self, name: str, *, duration: float | None = None, pausable: bool = False) -> None:
         """Begin a step. In a `pausable` one the protocol watches `pause_wanted`."""
-        self._live.step = Step(name, self.time, duration, pausable)
-        self._live.pause_wanted &= pausable
-        self._live.journal("step", name)
+        self._state.step = Step(name, self.time, duration, pausable)
+        self._state.pause_wanted &= pausable
+        self._state.journal("step", name)
 
     def progress(self, fraction: float) -> None:
         """How much of a step with no fixed duration is done."""
-        if self._live.step:
-            self._live.step.fraction = min(max(float(fraction), 0.0), 1.0)
+        if self._state.step:
+            self._state.step.fraction = min(max(float(fraction), 0.0), 1.0)
 
     def note(self, text: str) -> None:
         """A line in the event log."""
-        self._live.journal("note", text)
+        self._state.journal("note", text)
 
     def actuator(self, name: str) -> Actuator:
-        return Actuator(self._session.outputs, self._bench, name, self._declared(self._needs.roles, name))
+        return Actuator(self._live.outputs, self._bench, name, self._declared(self._needs.roles, name))
 
     def setpoint(self, name: str) -> float:
         """What an actuator was last set to."""
         unit = self._declared(self.actuators, name)
-        return float(units.convert(self._live.standings[name].asked, self._needs.actuators[name], unit))
+        return float(units.convert(self._live.stop.standings[name].asked, self._needs.actuators[name], unit))
 
     @contextlib.contextmanager
     def stream(self, *channels: str, span: float = 0.0, steering: bool = False) -> Iterator[Feed]:
@@ -110,7 +109,7 @@ class Run:
         `steering` is for a control loop in the background: it flows on during a prompt, and no tare applies to it.
         """
         factors = {name: self._factors(name, tared=not steering) for name in channels}
-        feed = Feed(factors, self.time, span, self._live.latest)
+        feed = Feed(factors, self.time, span, self._state.latest)
         feeds = self._steering_feeds if steering else self._feeds
         feeds.append(feed)
         try:
@@ -127,10 +126,10 @@ class Run:
                 await asyncio.wait([task])
             finally:
                 task.cancel()
-            if not task.cancelled() and (error := task.exception()) and self._session.status == "running":
+            if not task.cancelled() and (error := task.exception()) and self._state.status == "running":
                 raise error
 
-        self._session.spawn(watch())
+        self._live.spawn(watch())
         return task
 
     async def tare(self, channel: str, duration: float = 0.5) -> float:
@@ -153,8 +152,8 @@ class Run:
     def set_zero(self, channel: str, zero: float) -> None:
         """A tare to a known value."""
         text = f"{channel} has its zero at a reading of {units.show(zero, self.channels[channel])}"
-        self._live.journal("tare", text, channel=channel, zero=zero)
-        self._archive.saved["zeros"] = {**self.saved.get("zeros", {}), channel: zero}
+        self._state.journal("tare", text, channel=channel, zero=zero)
+        self._writer.saved["zeros"] = {**self.saved.get("zeros", {}), channel: zero}
 
     async def measure(self, channel: str, duration: float) -> Statistics:
         """Statistics of the next `duration` seconds of a channel; of one sample at least."""
@@ -170,7 +169,7 @@ class Run:
                 if block.end + block.step >= end:
                     break
         if missing:
-            self._session.health.coverage.note_measurement(channel, share := 100 * (1 - missing / duration))
+            self._live.health.coverage.note_measurement(channel, share := 100 * (1 - missing / duration))
             if share < NOTABLE_LOSS:
                 self.remark(f"The measurement of {channel} up to {end:.1f} s has only {share:.0f} % of its samples.")
         return statistics
@@ -178,18 +177,18 @@ class Run:
     def latest(self, channel: str) -> float:
         """The most recent sample."""
         scale, offset = self._factors(channel)
-        return self._live.reading(channel) * scale + offset
+        return self._state.reading(channel) * scale + offset
 
     def rate(self, channel: str) -> float:
         """Samples a second, as the instrument really delivers them."""
-        return self._live.latest[channel].rate or self._session.health.rate(channel)
+        return self._state.latest[channel].rate or self._live.health.rate(channel)
 
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds)
 
     async def compute(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Do a calculation of more than a few milliseconds without holding up the trips."""
-        if isinstance(self._live.loop, VirtualLoop):  # no time passes, so the result is the same at any speed
+        if self._live.clock.virtual:  # no time passes, so the result is the same at any speed
             return function(*args, **kwargs)
         return await asyncio.to_thread(function, *args, **kwargs)
 
@@ -213,47 +212,47 @@ class Run:
 
     @property
     def pause_wanted(self) -> bool:
-        return self._live.pause_wanted
+        return self._state.pause_wanted
 
     async def pause(self) -> None:
         """If a pause is wanted: make the rig safe and wait. The protocol then sets its actuators again."""
         if not self.pause_wanted:
             return
         with self._waiting_for_a_person():
-            if unconfirmed := await self._session.stop.rest(journal=True):
+            if unconfirmed := await self._live.stop.rest(journal=True):
                 raise InstrumentError(f"{', '.join(unconfirmed)} did not stop for the pause")
-            self._live.phase = "paused"
-            self._live.journal("pause", "paused by the operator")
+            self._state.phase = "paused"
+            self._state.journal("pause", "paused by the operator")
             while self.pause_wanted:
                 await asyncio.sleep(0.05)
-            self._session.stop.release()
-            self._live.phase = "running"
-            self._live.journal("pause", "continued by the operator")
+            self._live.stop.release()
+            self._state.phase = "running"
+            self._state.journal("pause", "continued by the operator")
 
     def result(self, name: str, value: Value) -> None:
-        self._live.findings.result(name, value, self._declared(self._needs.result_units, name))
-        self._archive.save_findings()
+        self._state.findings.result(name, value, self._declared(self._needs.result_units, name))
+        self._writer.save_findings()
 
     def row(self, table: str, /, **values: Value) -> None:
-        self._live.findings.row(table, self._declared(self._needs.table_units, table), **values)
-        self._archive.save_findings()
+        self._state.findings.row(table, self._declared(self._needs.table_units, table), **values)
+        self._writer.save_findings()
 
     def rows(self, table: str) -> list[dict[str, Any]]:
         """The rows so far, including those from before a resume."""
-        return list(self._live.findings.tables.get(table, {}).get("rows", []))
+        return list(self._state.findings.tables.get(table, {}).get("rows", []))
 
     def plot(self, plot: Plot) -> None:
-        self._live.findings.plot(plot)
+        self._state.findings.plot(plot)
 
     @property
     def plots(self) -> Mapping[str, Plot]:
         """The plots so far by title, including those from before a resume."""
-        return self._live.findings.plots
+        return self._state.findings.plots
 
     def remark(self, text: str) -> None:
         """A sentence that a reader of the results must know."""
-        self._live.findings.remark(text)
-        self._archive.save_findings()
+        self._state.findings.remark(text)
+        self._writer.save_findings()
 
     def publish(self, findings: Findings, *, final: bool = True) -> None:
         """Take over what an evaluation found, so that one piece of code serves a run and `analyze`.
@@ -272,18 +271,18 @@ class Run:
 
     def checkpoint(self, **state: Any) -> None:
         """Journal JSON values for `saved`. A resume keeps the table rows made before this, and drops later ones."""
-        self._archive.checkpoint(state)
+        self._writer.checkpoint(state)
 
     def keep_samples(self, seconds: float = 0.0) -> None:
         """When recording in bursts, also keep the last seconds and the next `seconds`."""
-        self._archive.keep_samples(self.time + seconds)
+        self._writer.keep_samples(self.time + seconds)
 
     def afterwards(self, evaluate: Callable[[StoredRun], None]) -> None:
         """Have `evaluate` add results once the rig is safe and the samples are stored, however the run ends."""
-        self._archive.evaluations.append(evaluate)
+        self._writer.evaluations.append(evaluate)
 
     def _feed(self, block: Block) -> None:
-        for feed in self._steering_feeds if self._session.status == "running" else ():
+        for feed in self._steering_feeds if self._state.status == "running" else ():
             feed.add(block)
         for feed in self._feeds:
             feed.add(block)
@@ -292,7 +291,7 @@ class Run:
 
     @contextlib.contextmanager
     def _waiting_for_a_person(self) -> Iterator[None]:
-        frozen, began = self._session.health.frozen, self.time
+        frozen, began = self._live.health.frozen, self.time
         self._held, frozen.measuring = True, False
         try:
             yield
@@ -301,7 +300,7 @@ class Run:
             frozen.waits.append((began, self.time))
 
     async def _ask(self, prompt: Prompt) -> float:
-        await self._session.stop.require_rest()
+        await self._live.stop.require_rest()
         return await self._prompter.ask(prompt)
 
     def _factors(self, channel: str, *, tared: bool = True) -> tuple[float, float]:

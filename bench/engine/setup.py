@@ -9,7 +9,7 @@ from bench.analysis.statistics import Statistics
 from bench.basics import units
 from bench.basics.blocks import Block
 from bench.basics.errors import InputError
-from bench.engine.control_thread import ControlThread
+from bench.engine.live_bench import LiveBench
 from bench.safety.notices import notify
 
 JOG_SECONDS = 1.0
@@ -18,36 +18,41 @@ JOG_SECONDS = 1.0
 T = TypeVar("T")
 
 
-class Setup(ControlThread):
+class Setup(LiveBench):
     _jogs = 0
 
     def mean_of(self, channel: str, seconds: float = 1.0) -> "Future[Statistics]":
         return self._submit(self._measure(channel, seconds))
 
     def hold(self, name: str, value: float) -> "Future[None]":
-        """Unlike a jog, this stays until the next set-point or the end of the session."""
-        return self._submit(self.session.outputs.set(name, value))
+        """Unlike a jog, this stays until the next set-point or the end."""
+        return self._submit(self.outputs.set(name, value))
 
-    def rescale(self, channel: str, scale: float, offset: float) -> None:
-        self._call(self.session.rescale, channel, scale, offset)
+    def rescale(self, name: str, scale: float, offset: float) -> None:
+        def take_up() -> None:
+            self.bench.channels[name] = self.bench.channels[name].model_copy(update={"scale": scale, "offset": offset})
+            for acquisition in self._acquisitions:
+                acquisition.rescale()
+
+        self.clock.call(take_up)
 
     def jog(self, name: str, value: float) -> None:
         actuator = self.bench.actuators[name]
         if not actuator.min <= value <= actuator.max:
             raise InputError(f"{name} takes {actuator.min:g} to {units.show(actuator.max, actuator.unit)}")
-        if breach := self.session.outputs.broken_interlock({name: value}):
+        if breach := self.outputs.interlocks.broken_if(name, value):
             raise InputError(f"refused by {breach}")
-        self._call(lambda: self.session.spawn(self._jog(name, value)))
+        self.clock.call(lambda: self.spawn(self._jog(name, value)))
 
     async def _work(self) -> None:
         self._one_at_a_time = asyncio.Lock()
-        await self.session.connect()
-        self.live.origin = self.live.loop.time()
-        await self.session.conduct(self._idle)
+        await self.connect()
+        self.clock.set(0.0)
+        await self.conduct(self._idle)
 
     def _finish(self) -> None:
-        if self.session.unconfirmed:
-            notify(f"STOP NOT CONFIRMED: setting up {self.bench.name}", self.session.reason, urgent=True)
+        if self.state.unconfirmed:
+            notify(f"STOP NOT CONFIRMED: setting up {self.bench.name}", self.state.reason, urgent=True)
 
     async def _idle(self) -> None:
         await asyncio.Event().wait()
@@ -55,14 +60,14 @@ class Setup(ControlThread):
     async def _jog(self, name: str, value: float) -> None:
         self._jogs = number = self._jogs + 1
         async with self._one_at_a_time:
-            await self.session.outputs.set(name, value)
+            await self.outputs.set(name, value)
         await asyncio.sleep(JOG_SECONDS)
         async with self._one_at_a_time:
             if number != self._jogs:
                 return
-            if unconfirmed := await self.session.stop.rest(journal=False):
-                self.session.end("error", f"{', '.join(unconfirmed)} did not stop after the jog")
-            self.session.stop.release()
+            if unconfirmed := await self.stop.rest(journal=False):
+                self.end("error", f"{', '.join(unconfirmed)} did not stop after the jog")
+            self.stop.release()
 
     async def _measure(self, channel: str, seconds: float) -> Statistics:
         statistics = Statistics()
@@ -71,12 +76,12 @@ class Setup(ControlThread):
             if channel in block.names:
                 statistics.add(block[channel])
 
-        self.session.listeners.append(add)
+        self.listeners.append(add)
         await asyncio.sleep(seconds)
         while not statistics.count:
             await asyncio.sleep(0.005)
-        self.session.listeners[:] = [each for each in self.session.listeners if each is not add]
+        self.listeners[:] = [each for each in self.listeners if each is not add]
         return statistics
 
     def _submit(self, work: Coroutine[Any, Any, T]) -> "Future[T]":
-        return asyncio.run_coroutine_threadsafe(work, self.live.loop)
+        return asyncio.run_coroutine_threadsafe(work, self.clock.loop)

@@ -56,7 +56,7 @@ def read_wav(data: bytes, source: str) -> Recording:
     if samples.dtype.kind in "iu":
         values = values / 2.0 ** (8 * samples.dtype.itemsize - 1) - (samples.dtype.kind == "u")
     columns = [Column(f"ch{number}", "", row, float(rate) or None) for number, row in enumerate(values, 1)]
-    cut = ["it is shorter than its header says"] * any("EOF" in str(warning.message) for warning in caught)
+    cut = ["it is shorter than its header says"] if any("EOF" in str(each.message) for each in caught) else []
     return Recording(source, columns, {"scale": "full scale is 1"}, warnings=cut)
 
 

@@ -52,7 +52,8 @@ def find_delimiter(lines: Sequence[str], decimal: str | None) -> str:
         return max("\t;|,", key=lambda delimiter: sum(delimiter in line for line in numbered))
     if best == SPACES:  # spaces also find the number in a title such as "Specimen 1"
         padded_commas = 2 * sum(", " in line for line in numbered) > len(numbered)
-        return next((each for each in "\t;|" + "," * padded_commas if scores[each] > scores[best] / 2), best)
+        delimiters = "\t;|," if padded_commas else "\t;|"
+        return next((each for each in delimiters if scores[each] > scores[best] / 2), best)
     if best in (",", ONE_COLUMN) and min(scores[","], scores[ONE_COLUMN]) > scores[best] / 2:
         return _one_column_or_two(lines, decimal) if any("," in line for line in numbered) else best
     if best == ONE_COLUMN:  # perhaps with empty cells beside it

@@ -35,7 +35,7 @@ class Hints:
         if decimal not in marks:
             raise InputError(f'--decimal is "{decimal}", but comma or point is needed')
         try:
-            hertz = None if rate is None else units.parse_quantity(rate + " Hz" * rate[-1:].isdigit(), "Hz")
+            hertz = None if rate is None else units.parse_in(rate, "Hz")
         except ValueError as error:
             raise InputError(f'--rate is "{rate}", but {error}') from None
         if hertz is not None and not 1e-9 <= hertz <= 1e12:

@@ -42,7 +42,7 @@ def sampling(times: Array) -> Sampling:
     steps[breaks - 1] = 0.0
     np.cumsum(steps, out=steps)
     spread = np.maximum.reduceat(off_the_grid, firsts) - np.minimum.reduceat(off_the_grid, firsts)
-    if spread.max() > max(0.4 * step, 2.02 * grain * rounded):
+    if spread.max() > max(0.4 * step, 2.02 * grain if rounded else 0.0):
         return Sampling()
     return Sampling(float(f"{1 / step:.10g}"), tuple(breaks.tolist()))
 

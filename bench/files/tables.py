@@ -224,8 +224,9 @@ def _as_titles(table: _Table) -> list[Row]:
     rows = [row for stack in table.stacks[:MAX_METADATA] for row in stack.first_rows]
     if not table.heading or table.stacks[0].is_title or UNITS_LABEL.fullmatch(table.heading.cells[0]):
         return table.heading_rows + rows
+    more = "; …" if table.count > 10 else ""
     return [
-        [name, "; ".join(str(row[place]) for row in rows[:10] if place < len(row)) + ("; …" * (table.count > 10)), unit]
+        [name, "; ".join(str(row[place]) for row in rows[:10] if place < len(row)) + more, unit]
         for place, (name, unit, _) in enumerate(names_and_units(table.heading, len(table.heading.cells)))
         if name
     ]

@@ -70,7 +70,8 @@ def settle(recording: Recording, rate: float | None) -> None:
             elif found.rate is None and whole and not np.isfinite(column.times).all():
                 notes.append(f"data row {np.argmin(np.isfinite(column.times)) + 1} has no time; fill it in")
             elif found.rate is None and len(column.values) > 1 and (whole or len(present)):
-                notes.append("the time steps are uneven" + ", but were taken as even, as --rate says" * bool(rate))
+                overruled = ", but were taken as even, as --rate says" if rate else ""
+                notes.append(f"the time steps are uneven{overruled}")
         if rate and column.rate and abs(column.rate / rate - 1) > 0.01:
             notes.append(f"the file gives {column.rate:.7g} Hz, but {rate:.7g} Hz was used, as --rate says")
         column.rate = rate or column.rate
@@ -143,7 +144,8 @@ def _guessed_unit(column: Column, recording: Recording, rate: float | None) -> f
         if rate and abs(step * factor * rate - 1) < 0.3:
             return factor
     if step > 1:
-        recording.warnings += [f"{column.name} has no unit; add one, as in time (ms), or give --rate"] * (not rate)
+        if not rate:
+            recording.warnings.append(f"{column.name} has no unit; add one, as in time (ms), or give --rate")
         return None
     recording.warnings.append(f"{column.name} has no unit, and was taken as time in seconds")
     return 1.0
@@ -162,10 +164,10 @@ def _stated_rate(recording: Recording) -> float | None:
             if bare and not (is_rate or unit) and re.match(r"0[.,]|[\d.,]+[eE]-", typed):
                 unit = "s"
                 recording.warnings.append(f"{name} has no unit, and was taken to be in seconds")
+            if is_rate:
+                unit = unit or "Hz"
             try:
-                value = units.parse_quantity(
-                    f"{typed} {unit or 'Hz' * bool(is_rate)}" if bare else typed, "Hz" if is_rate else "s"
-                )
+                value = units.parse_quantity(f"{typed} {unit}" if bare else typed, "Hz" if is_rate else "s")
             except ValueError:
                 continue
             if value > 0:

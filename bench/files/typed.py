@@ -61,7 +61,7 @@ def _has_values(row: Row) -> bool:
 
 def _is_comment(row: Row) -> bool:
     """`#3` is a specimen's number, and `#DIV/0!` a cell that must not pass unseen."""
-    return isinstance(row[0], str) and (row[0] + " " * (len(row) == 1)).startswith(("# ", "##", "//"))
+    return isinstance(row[0], str) and (row[0].startswith(("# ", "##", "//")) or (row[0] == "#" and len(row) == 1))
 
 
 def _number(cell: cells.Cell, column: Column, mark: str | None) -> float:

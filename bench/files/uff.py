@@ -67,7 +67,8 @@ def _add(columns: list[Column], new: Column) -> None:
     ):
         columns.append(new)
         return
-    old.breaks += (len(old.values),) * (old.rate is not None)
+    if old.rate is not None:
+        old.breaks += (len(old.values),)
     old.values, old.times = np.append(old.values, new.values), np.append(old.times, new.times)
 
 

@@ -2,13 +2,10 @@
 
 import fnmatch
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from bench.basics import units
-from bench.basics.blocks import Array
 from bench.basics.errors import InputError, choose_from
 from bench.basics.settings import setpoint
 from bench.hardware.benchfile import BenchFile, Condition, Interlock
@@ -25,27 +22,6 @@ class Rule:
     unit: str
     low: float
     high: float
-
-    def broken(self, values: Mapping[str, float | Array], driven: set[str]) -> str | None:
-        """Words for the first breach, if there is one. `values` holds set-points and readings, or blocks of them."""
-        if driven.isdisjoint(self.actuators):
-            return None
-        minus = values.get(self.minus, math.nan) if self.minus else 0.0
-        samples = np.atleast_1d(values.get(self.watched, math.nan) - minus)
-        # A set-point exactly at a bound may have come through a unit conversion.
-        inside = (samples >= self.low - 1e-9 * abs(self.low)) & (samples <= self.high + 1e-9 * abs(self.high))
-        if inside[first := inside.argmin()]:
-            return None
-        value = float(samples[first])
-        guarded = next(name for name in self.actuators if name in driven)
-        what = f"{self.watched} minus {self.minus}" if self.minus else self.watched
-        if math.isnan(value):
-            return f'interlock "{self.name}": {guarded} needs a valid reading of {what}'
-        side, bound = ("least", self.low) if value < self.low else ("most", self.high)
-        return (
-            f'interlock "{self.name}": {guarded} needs {what} to be at {side} '
-            f"{units.show(bound, self.unit)}, not {units.show(value, self.unit)}"
-        )
 
 
 def rules_of(file: BenchFile, where: str) -> list[Rule]:

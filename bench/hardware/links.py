@@ -1,4 +1,4 @@
-"""Owning a bench: its locks, links and drivers."""
+"""The owner of a bench's links: it locks, opens, shares, reopens and closes them."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,7 @@ import math
 import os
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import filelock
 
@@ -19,9 +19,6 @@ from bench.hardware.link import WAKING, Link, is_serial, is_visa, port_of
 from bench.hardware.sharing import names_of
 from bench.hardware.wiring import Bench
 
-if TYPE_CHECKING:
-    from bench.simulation.virtual import Simulation
-
 LOCK_WAIT = 6.0
 """Long enough for a dead run's guardian to wait for a board that resets, stop it and leave."""
 SETTLE = 0.1
@@ -30,12 +27,21 @@ LAST_CHANCE = 0.75
 """A board that wakes at the last moment is asked for this much longer, since its first answer may be spoilt."""
 
 
-class Station:
-    def __init__(self, bench: Bench, simulation: "Simulation | None" = None, *, taking_over: bool = False) -> None:
+class StandIns(Protocol):
+    """What takes the place of a bench's instruments, by their names."""
+
+    def link(self, instrument: str) -> Link: ...
+
+    def emulator(self, instrument: str) -> object:
+        """The `stand_in` for a driver that uses a library in place of a link."""
+
+
+class Links:
+    def __init__(self, bench: Bench, stand_ins: StandIns | None = None, *, taking_over: bool = False) -> None:
         """`taking_over`: a reply to an earlier owner may still come."""
-        self._bench, self._simulation = bench, simulation
+        self._bench, self._stand_ins = bench, stand_ins
         self.drivers: dict[str, Driver[Any]] = {name: bench.driver(name) for name in bench.file.instruments}
-        self._links: dict[str, Link] = {}
+        self._open: dict[str, Link] = {}
         self._ports = {name: port_of(driver.address) for name, driver in self.drivers.items()}
         self._opening = {port: asyncio.Lock() for port in self._ports.values()}
         self._used = set(self._ports.values() if taking_over else ())
@@ -45,7 +51,7 @@ class Station:
     async def lock(self, wait: float = LOCK_WAIT) -> None:
         """Take each instrument's address. The system frees them when this process dies."""
         deadline = now() + wait
-        drivers = [] if self._simulation else self.drivers.values()
+        drivers = [] if self._stand_ins else self.drivers.values()
         addresses = {key: each.address for each in drivers if each.exclusive for key in await names_of(each.address)}
         for key, address in sorted(addresses.items()):
             path = _lock_folder() / f"hilbench-{hashlib.sha256(key.encode()).hexdigest()[:24]}.lock"
@@ -78,7 +84,9 @@ class Station:
         except InstrumentError as error:
             kind = self._bench.file.instruments[name].driver
             check = f"check that the {kind} instrument is there, switched on, and at this baud rate"
-            raise InstrumentError(f'{key}: at "{address}": {error}; {"or " * ("; " in str(error))}{check}') from None
+            if "; " in str(error):  # it has a remedy of its own
+                check = f"or {check}"
+            raise InstrumentError(f'{key}: at "{address}": {error}; {check}') from None
 
     async def recognise(self, name: str) -> None:
         """On a link that was opened again: a port's name may have gone to another device meanwhile."""
@@ -89,21 +97,21 @@ class Station:
         """The driver, on an open link. Instruments at one address, as on an RS-485 bus, share theirs."""
         driver = self.drivers[name]
         if not driver.uses_link:
-            driver.stand_in = self._simulation.emulator(name) if self._simulation else None
+            driver.stand_in = self._stand_ins.emulator(name) if self._stand_ins else None
             return driver
         port = self._ports[name]
         async with self._opening[port]:
-            link = self._links.get(port)
+            link = self._open.get(port)
             if link is None or link.failure:
                 fresh = self._new_link(name)
                 fresh.in_step = port not in self._used
                 if link:
-                    await self._links.pop(port).close()
+                    await self._open.pop(port).close()
                 await fresh.open()
                 fresh.shared = list(self._ports.values()).count(port) > 1
-                if not self._simulation and is_serial(driver.address):
+                if not self._stand_ins and is_serial(driver.address):
                     fresh.deaf_until = now() + WAKING
-                link = self._links[port] = fresh
+                link = self._open[port] = fresh
                 self._used.add(port)
         driver.link = link
         return driver
@@ -112,14 +120,14 @@ class Station:
         """`drivers`: they were started, so tell them to finish first."""
         closing = [asyncio.wait_for(driver.close(), 2.0) for driver in self.drivers.values() if drivers]
         await asyncio.gather(*closing, return_exceptions=True)
-        await asyncio.gather(*(link.close() for link in self._links.values()), return_exceptions=True)
-        self._links.clear()
+        await asyncio.gather(*(link.close() for link in self._open.values()), return_exceptions=True)
+        self._open.clear()
         while self._locks:
             self._locks.pop().release()
 
     def _new_link(self, name: str) -> Link:
-        if self._simulation:
-            return self._simulation.link(name)
+        if self._stand_ins:
+            return self._stand_ins.link(name)
         driver = self.drivers[name]
         kind = "visa" if is_visa(driver.address) else "serial"
         link: Link = plugins.load("links", kind)(driver.address, driver.options.baud, driver.options.frame)

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from bench.basics import wording
-from bench.engine.live import ROUTINE_EVENTS
 from bench.report.page import render
 from bench.store.folder import REPORT, RunFolder
 from bench.store.overview import channel_plots
 from bench.store.sealing import store_report
 from bench.store.stall import unless_stalled
+from bench.store.state import ROUTINE_EVENTS
 from bench.store.verify import verify
 
 MAX_EVENTS = 1000

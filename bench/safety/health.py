@@ -13,6 +13,7 @@ from bench.safety.frozen import Frozen
 from bench.safety.reliance import Reliance
 from bench.safety.standing import Standing, State
 from bench.safety.timing import WRONG
+from bench.store.state import RunState
 
 LOOK_EVERY = 0.25
 HELD_UP = 3.0
@@ -30,16 +31,14 @@ class Health:
         drivers: Mapping[str, Driver[Any]],
         reliance: Reliance,
         standings: Mapping[str, Standing],
-        *,
-        clock: Callable[[], float],
+        state: RunState,
         trip: Callable[[str], None],
-        remark: Callable[[str], None],
     ) -> None:
         self._bench, self._drivers, self.reliance, self._standings = bench, drivers, reliance, standings
-        self._clock, self._trip, self._remark = clock, trip, remark
+        self._state, self._trip, self._remark = state, trip, state.findings.remark
         self._cadences: list[Cadence] = []
         self.coverage = Coverage(bench, self._cadences)
-        self.frozen = Frozen(bench, reliance, standings, trip, remark)
+        self.frozen = Frozen(bench, reliance, standings, trip, self._remark)
         self._counted: dict[Cadence, tuple[float, int]] = {}
         self._silent: set[Cadence] = set()
         self._began: float | None = None
@@ -48,7 +47,7 @@ class Health:
         """For a set of ports that is heard for the first time."""
         driver = self._drivers[instrument]
         period, declared = 1 / driver.options.rate, self._bench.declared_rate(instrument)
-        self._cadences.append(cadence := Cadence(instrument, ports, channels, self._clock(), period, declared))
+        self._cadences.append(cadence := Cadence(instrument, ports, channels, self._state.time, period, declared))
         cadence.sporadic = any((self._bench.channels[name].silent_after or 0) > driver.patience for name in channels)
         return cadence
 
@@ -56,7 +55,7 @@ class Health:
         """There is a known reason why it has not been heard until now; with no name, why none has."""
         for cadence in self._cadences:
             if instrument in (None, cadence.instrument):
-                cadence.excused_at = self._clock()
+                cadence.excused_at = self._state.time
                 cadence.sporadic |= sporadic
                 self._counted.pop(cadence, None)
 
@@ -70,7 +69,7 @@ class Health:
 
     def begin(self) -> None:
         """The protocol starts."""
-        self._began = self._clock()
+        self._began = self._state.time
         self.coverage.begin(self._began)
         self.frozen.measuring = True
 
@@ -78,7 +77,7 @@ class Health:
         """The run ends. Remarks on what was not bad enough to end it."""
         if self._began is None:
             return
-        time, began, self._began = self._clock(), self._began, None
+        time, began, self._began = self._state.time, self._began, None
         self.coverage.end(time)
         self.frozen.measuring = False
         self.frozen.conclude()
@@ -91,16 +90,16 @@ class Health:
 
     async def watch(self, away: Mapping[str, str], slept: Callable[[float], None] | None) -> None:
         """`away` are the instruments that are being waited for. `slept` is told of a suspend, on a real clock."""
-        asleep, before = sleep.seconds_asleep(), self._clock()
+        asleep, before = sleep.seconds_asleep(), self._state.time
         async for _ in ticks(LOOK_EVERY):
-            held_up = self._clock() - before - LOOK_EVERY
+            held_up = self._state.time - before - LOOK_EVERY
             if slept and (seconds := sleep.seconds_asleep() - asleep) > 1.0:
                 asleep += seconds
                 slept(seconds)
                 self._trip(f"the computer was asleep for {seconds:.0f} s; switch off its sleep mode for a test")
             elif held_up > HELD_UP and any(each.state is State.DRIVEN for each in self._standings.values()):
                 self._trip(f"the computer was asleep or held up for {held_up:.0f} s while the rig was driven")
-            before = time = self._clock()
+            before = time = self._state.time
             if held_up > LOOK_EVERY:  # what has arrived meanwhile is yet to be read
                 self.excuse()
             for name in away:

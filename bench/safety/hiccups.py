@@ -8,10 +8,11 @@ from typing import Any
 from bench.basics.clock import now
 from bench.basics.errors import InstrumentError, NoReply
 from bench.hardware.driver import Driver
-from bench.hardware.links import Station
+from bench.hardware.links import Links
 from bench.hardware.wiring import at_port
 from bench.safety.standing import Standing, State
 from bench.safety.stop import Stop
+from bench.store.state import RunState
 
 TRIES = 3
 AWAY = 5.0
@@ -21,16 +22,10 @@ REOPEN_EVERY = 0.1
 
 class Hiccups:
     def __init__(
-        self,
-        station: Station,
-        stop: Stop,
-        indispensable: Collection[str],
-        *,
-        journal: Callable[..., None],
-        remark: Callable[[str], None],
-        fail: Callable[[str], None],
+        self, links: Links, stop: Stop, indispensable: Collection[str], state: RunState, fail: Callable[[str], None]
     ) -> None:
-        self._station, self._stop, self._journal, self._remark, self._fail = station, stop, journal, remark, fail
+        self._links, self._stop, self._fail = links, stop, fail
+        self._journal, self._remark = state.journal, state.findings.remark
         self._indispensable = indispensable
         self._mending: dict[str, asyncio.Task[None]] = {}
         self.away: dict[str, str] = {}
@@ -39,7 +34,7 @@ class Hiccups:
     async def send(self, standing: Standing, value: float, write: Callable[[Driver[Any]], Awaitable[None]]) -> None:
         """A set-point, repeated if it may not have arrived. A refusal is final."""
         instrument = standing.actuator.instrument
-        driver, waited = self._station.drivers[instrument], False
+        driver, waited = self._links.drivers[instrument], False
         for attempt in range(1, TRIES + 1):
             mending = self._mending.get(instrument)
             if mending and value != standing.actuator.safe:
@@ -69,7 +64,7 @@ class Hiccups:
 
     async def reopen(self, instrument: str, error: InstrumentError) -> None:
         """Returns once the instrument is back as it was. Raises `error` if it cannot be waited for."""
-        driver = self._station.drivers[instrument]
+        driver = self._links.drivers[instrument]
         if instrument in self._indispensable or not driver.uses_link:
             raise error
         while _is_lost(driver) or instrument in self.away:
@@ -88,7 +83,7 @@ class Hiccups:
             self._fail(f"{instrument}: {error}")
 
     async def _reconnect(self, instrument: str, error: InstrumentError) -> None:
-        driver, lost_at = self._station.drivers[instrument], now()
+        driver, lost_at = self._links.drivers[instrument], now()
         if self._stop.is_closed():
             raise error
         if self._driven(instrument) and driver.confirmation != Driver.confirmation:
@@ -101,7 +96,7 @@ class Hiccups:
             await asyncio.sleep(REOPEN_EVERY)
         if self._stop.is_closed():
             raise error
-        await self._station.recognise(instrument)
+        await self._links.recognise(instrument)
         if self._driven(instrument):
             await self._require_still_driven(instrument, surely=True)  # then it has kept its settings too
             for standing in self._driven(instrument):
@@ -118,7 +113,7 @@ class Hiccups:
 
     async def _opens(self, instrument: str) -> bool:
         try:
-            await self._station.reach(instrument)
+            await self._links.reach(instrument)
         except OSError:
             return False
         return True
@@ -134,7 +129,7 @@ class Hiccups:
         ]
 
     async def _require_still_driven(self, instrument: str, *, surely: bool = False) -> None:
-        driver = self._station.drivers[instrument]
+        driver = self._links.drivers[instrument]
         for standing in self._driven(instrument):
             actuator, asked = standing.actuator, standing.asked
             try:

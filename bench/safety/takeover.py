@@ -12,7 +12,7 @@ from typing import Any
 
 from bench.basics.durable import json_bytes
 from bench.basics.errors import BenchError, InputError
-from bench.hardware.links import LOCK_WAIT, Station
+from bench.hardware.links import LOCK_WAIT, Links
 from bench.hardware.spindles import witness_of
 from bench.hardware.wiring import Bench
 from bench.safety.stop import Stop, persistence_of, warning
@@ -29,13 +29,13 @@ Event = dict[str, Any]
 
 async def take_over(bench: Bench, journal: Callable[..., None]) -> dict[str, str]:
     """Returns the actuators that are not confirmed safe, with the reasons."""
-    station = Station(bench, taking_over=True)
+    links = Links(bench, taking_over=True)
     with contextlib.suppress(BenchError, OSError):  # stopping matters more than owning
-        await station.lock(wait=0.2)
+        await links.lock(wait=0.2)
     try:
-        return dict(await _stop_of(bench, station, journal).finish(persistence_of(simulated=bench.file.simulated)))
+        return dict(await _stop_of(bench, links, journal).finish(persistence_of(simulated=bench.file.simulated)))
     finally:
-        await station.close(drivers=False)
+        await links.close(drivers=False)
 
 
 def keep_trying(bench: Bench, names: Collection[str], events: list[Event]) -> bool:
@@ -48,16 +48,16 @@ def keep_trying(bench: Bench, names: Collection[str], events: list[Event]) -> bo
             left.remove(details["actuator"])
 
     async def once() -> None:
-        station = Station(bench, taking_over=True)
+        links = Links(bench, taking_over=True)
         try:
-            await station.lock()
+            await links.lock()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(LOCK_WAIT - 1):  # a run that waits for the bench must get it
-                    await _stop_of(bench, station, journal).finish(0.0, only=[*left])
+                    await _stop_of(bench, links, journal).finish(0.0, only=[*left])
         finally:
             for task in asyncio.all_tasks() - {asyncio.current_task()}:
                 task.cancel()
-            await station.close(drivers=False)
+            await links.close(drivers=False)
 
     with contextlib.suppress(InputError):
         while left and time.monotonic() < deadline:
@@ -115,9 +115,9 @@ def amend_run(folder: Path, words: str, events: Sequence[Event]) -> None:
             seal(folder, manifest | {"reason": f"{manifest['reason']}. Later {words}", "unconfirmed": left})
 
 
-def _stop_of(bench: Bench, station: Station, journal: Callable[..., None]) -> Stop:
+def _stop_of(bench: Bench, links: Links, journal: Callable[..., None]) -> Stop:
     """Nobody knows how far each output is driven, so there are no ramps."""
-    stop = Stop(bench, station.reach, journal)
+    stop = Stop(bench, links.reach, journal)
     for standing in stop.standings.values():
         standing.assume_driven()
     stop.close(emergency=True)

@@ -90,6 +90,12 @@ class Simulation:
         """The same rig with a new specimen."""
         return Simulation(self._name, self.to_json()["parameters"], seed)
 
+    def snapshot(self) -> dict[str, Any]:
+        return self.rig.snapshot()
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        self.rig.restore(snapshot)
+
     def emulator(self, instrument: str) -> Emulator:
         return self.rig.instruments[instrument]
 

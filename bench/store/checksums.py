@@ -27,7 +27,9 @@ def read(folder: Path) -> tuple[dict[str, str], list[int]]:
         return {}, []
     matches = [_LINE.fullmatch(text) for text in lines]
     malformed = [number for number, match in enumerate(matches, 1) if not match]
-    return {match[2]: match[1] for match in matches if match}, malformed + [len(lines) + 1] * bool(unfinished)
+    if unfinished:
+        malformed.append(len(lines) + 1)
+    return {match[2]: match[1] for match in matches if match}, malformed
 
 
 def write(folder: Path, digests: dict[str, str]) -> None:

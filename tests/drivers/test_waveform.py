@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from bench import InputError, InstrumentError, Settings, protocol
-from bench.engine.job import Job
 from bench.hardware.wiring import Bench
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 from simulators.instruments.nidaq import NiDaq
@@ -47,7 +47,7 @@ def play(card, procedure, edit=("", ""), gain=1.0, **job):
 
     plan = Plan({"protocol": "record"}, "plan.toml")
     plan.protocol = protocol(Settings, needs)(procedure)
-    outcome = conduct(Job(plan, simulation.bench, simulation, speed=np.inf, **job))
+    outcome = conduct(PluggedJob(plan, simulation.bench, simulation, speed=np.inf, **job))
     assert simulation.energised() == []
     return outcome, np.concatenate(played)
 

@@ -27,31 +27,31 @@ class Director:
         self._operate, job.simulation.operate = job.simulation.operate, self._operate_slowly
 
     def prepare(self, controller):
-        self._controller, self._live = controller, controller.live
-        loop, overdue = controller.live.loop, 2 * rehearsed(self._case.protocol).duration + GRACE
+        self._controller, self._state = controller, controller.state
+        loop, overdue = controller.clock.loop, 2 * rehearsed(self._case.protocol).duration + GRACE
         loop.set_exception_handler(lambda _, context: self.escaped.append(repr(context.get("exception", context))))
-        loop.call_later(overdue, controller.stop, "stopped because it took too long")
+        loop.call_later(overdue, controller.abort, "stopped because it took too long")
         loop.call_later(overdue + HUNG_AFTER, loop.stop)
         if self._case.scene != "prompt":
             self._directing = loop.create_task(self._direct())
 
     async def _direct(self):
-        live, scene = self._live, self._case.scene
-        await _until(lambda: live.origin is not None)
-        await asyncio.sleep(self._case.at - live.time)
+        state, scene = self._state, self._case.scene
+        await _until(lambda: state.clock.origin is not None)
+        await asyncio.sleep(self._case.at - state.time)
         if scene == "stop":
-            self._controller.stop()
+            self._controller.abort()
         if scene == "pause":
-            live.loop.person_is_needed = lambda: False  # or the pause would pass in real time
+            state.clock.loop.person_is_needed = lambda: False  # or the pause would pass in real time
             await _until(self._controller.toggle_pause)
-            await _until(lambda: live.phase == "paused")
+            await _until(lambda: state.phase == "paused")
         self._begin_faults()
         if scene == "pause":
             await asyncio.sleep(LINGER)
             self._controller.toggle_pause()
 
     async def _operate_slowly(self, prompt):
-        if self._prompt_is_due and self._live.time > self._case.at - 0.001:  # the journal rounds its times
+        if self._prompt_is_due and self._state.time > self._case.at - 0.001:  # the journal rounds its times
             self._prompt_is_due = False
             self._begin_faults()
             await asyncio.sleep(LINGER)
@@ -59,15 +59,15 @@ class Director:
 
     def _begin_faults(self):
         for fault in self._faults:
-            self._live.loop.call_later(fault.at, self._strike, fault)
+            self._state.clock.loop.call_later(fault.at, self._strike, fault)
 
     def _strike(self, fault):
         """Not through the controller, which lets no fault strike once the stop has begun."""
-        if self._live.ended_at is not None:
+        if self._state.clock.ended_at is not None:
             return
-        self.struck.append((fault, self._live.phase))
+        self.struck.append((fault, self._state.phase))
         if fault.name == "disk-full":
-            self._live.recorder.fill_disk()
+            self._state.recorder.fill_disk()
         else:
             self._simulation.inject(fault)
 

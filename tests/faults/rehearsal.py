@@ -48,13 +48,13 @@ def rehearsed(protocol):
 
     def watch(controller):
         def look(_):
-            live = controller.live
-            if controller.session.status == "running" and job.simulation.energised():
+            live = controller.state
+            if controller.state.status == "running" and job.simulation.energised():
                 driven.append(live.time)
                 if live.step and live.step.pausable:
                     pausable.append(live.time)
 
-        controller.session.listeners.append(look)
+        controller.listeners.append(look)
 
     with tempfile.TemporaryDirectory() as folder:
         job = job_for(plan_of(protocol), out=Path(folder))

@@ -10,7 +10,7 @@ from pathlib import Path
 import tomlkit
 
 from bench.basics.settings import overridden
-from bench.engine.job import Job
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 from tests.faults.rehearsal import SHORT
@@ -50,7 +50,7 @@ class Felt:
 @dataclass
 class Ran:
     result: dict
-    job: Job
+    job: PluggedJob
     felt: dict
 
     def values(self):
@@ -74,7 +74,7 @@ def run(protocol, draw, seed):
     if draw.watch:
         draw.watch(simulation.rig)
     with tempfile.TemporaryDirectory() as folder:
-        job = Job(plan, simulation.bench, simulation, seed=seed, speed=math.inf, out=Path(folder))
+        job = PluggedJob(plan, simulation.bench, simulation, seed=seed, speed=math.inf, out=Path(folder))
         return Ran(conduct(job).result, job, felt)
 
 

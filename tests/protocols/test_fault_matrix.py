@@ -73,7 +73,7 @@ def test_the_rig_stops_and_the_run_opens(protocol, fault):
 
     def prepare(controller):
         if fault == "stop":
-            controller.session.listeners.append(lambda _: controller.live.time >= at and controller.stop())
+            controller.listeners.append(lambda _: controller.state.time >= at and controller.abort())
         if fault == "exception":
             fail_at(controller, at)
 

@@ -64,7 +64,7 @@ def breaking(how, step, after):
     """Pauses for 10 s, or stops the run, so many seconds into a step."""
 
     def prepare(controller):
-        live, since = controller.live, []
+        live, since = controller.state, []
 
         def look(_):
             if live.phase == "paused" and live.time > since[0] + 10 and live.pause_wanted:
@@ -72,9 +72,9 @@ def breaking(how, step, after):
                 live.pause_wanted = False
             elif not since and live.step and live.step.name.startswith(step) and live.time > live.step.started + after:
                 since.append(live.time)
-                controller.toggle_pause() if how == "pause" else controller.stop()
+                controller.toggle_pause() if how == "pause" else controller.abort()
 
-        controller.session.listeners.append(look)
+        controller.listeners.append(look)
 
     return prepare
 

@@ -10,7 +10,7 @@ import pytest
 
 from bench import Emulator, InputError, InstrumentError, now
 from bench.basics import plugins
-from bench.hardware.links import Station
+from bench.hardware.links import Links
 from bench.plans.needs import Needs
 from bench.simulation.faults import Fault
 from bench.simulation.ports import offered
@@ -59,7 +59,7 @@ class Watch:
 
     async def _watch(self, faults):
         bench, name = self.simulation.bench, self.channel.instrument
-        station = Station(bench, self.simulation)
+        station = Links(bench, self.simulation)
         self.simulation.power_up()
         await station.identify(name)
         await (driver := station.drivers[name]).start()

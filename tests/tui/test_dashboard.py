@@ -43,8 +43,8 @@ def nothing_outlives_a_test(monkeypatch):
         Dashboard, "__init__", lambda app, *given, **named: apps.append(app) or original(app, *given, **named)
     )
     yield
-    for thread in (thread for app in apps for thread in app._threads()):
-        thread.stop()
+    for thread in (thread for app in apps for thread in app._live_benches()):
+        thread.abort()
         thread.wait()
 
 
@@ -60,7 +60,7 @@ async def until(app, condition):
 
 
 async def matches(app, name):
-    """Live figures and traces are blanked: the frames, labels and layout must stay."""
+    """RunState figures and traces are blanked: the frames, labels and layout must stay."""
 
     def seen():
         text = re.sub(r"[⠀-⣿▁▂▃▄▅▆▇┄]", " ", screen(app))
@@ -121,7 +121,8 @@ async def test_from_the_form_to_the_history(size):
         await until(app, "The rig will move")
         await pilot.press("y")
         await until(
-            app, lambda: app.query_one(RunPane).controller.job.earlier and app.query_one(RunPane).controller.folder
+            app,
+            lambda: app.query_one(RunPane).controller.job.earlier and app.query_one(RunPane).controller.state.folder,
         )
         await pilot.press("q")
         await until(app, "Stop the rig and quit")
@@ -152,7 +153,7 @@ async def test_prompts_and_the_stop_key_under_one(size):
         assert controller.job.simulation.energised() == ["coil"]
         await pilot.press("ctrl+x")
         await until(app, "ABORTED")
-    assert (controller.result["results"]["scar"]["value"], controller.job.simulation.energised()) == (3, [])
+    assert (controller.state.result["results"]["scar"]["value"], controller.job.simulation.energised()) == (3, [])
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -168,7 +169,7 @@ async def test_history_and_set_up_screens(size):
 
 
 async def test_a_two_point_calibration_is_saved_with_the_comments_kept(serve, monkeypatch):
-    monkeypatch.setattr("bench.engine.session.Guardian", lambda bench: None)  # it would end a pytest that is slow
+    monkeypatch.setattr("bench.engine.live_bench.Guardian", lambda bench: None)  # it would end a pytest that is slow
     served = serve("record")
     async with (app := Dashboard()).run_test(size=(120, 40)) as pilot:
         await until(app, "Not checked yet")
@@ -191,14 +192,14 @@ async def test_a_two_point_calibration_is_saved_with_the_comments_kept(serve, mo
         await enter("✗ a length", "1 mm")
         await until(app, "second reference")
         setup.jog("crosshead", 40)
-        await until(app, lambda: setup.live.reading("displacement") > 0.3 and not served.energised())
+        await until(app, lambda: setup.state.reading("displacement") > 0.3 and not served.energised())
         await asyncio.wrap_future(setup.mean_of("displacement", 0.5))  # it comes to rest
         moved = (await asyncio.wrap_future(setup.mean_of("displacement", 0.3))).mean
-        assert setup.session.reason == ""
+        assert setup.state.reason == ""
         await enter("second reference", f"{1 + 2 * moved}")
         await until(app, "Apply .y")
         await pilot.press("y")
-        await until(app, lambda: setup.live.reading("displacement") == pytest.approx(1 + 2 * moved, abs=0.02))
+        await until(app, lambda: setup.state.reading("displacement") == pytest.approx(1 + 2 * moved, abs=0.02))
     assert Bench.load(served.bench).channels["displacement"].scale == pytest.approx(-2, rel=0.01)
     assert "# the crosshead comes towards the laser" in served.bench.read_text()
 

@@ -72,13 +72,13 @@ def test_no_bell_goes_into_a_pipe():
 
 def test_a_stop_that_is_in_doubt_is_shown_and_a_confirmed_one_is_not(capsys):
     controller = Controller(job_for("record"))
-    controller.live.journal("safe", "coil is safe", confirmed=True)
-    controller.live.journal("safe", "motor was only sent its stop", confirmed=False)
-    controller.live.journal("unconfirmed", "STOP NOT CONFIRMED for pump")
-    controller.live.journal("confirmed", "pump stopped after all")
+    controller.state.journal("safe", "coil is safe", confirmed=True)
+    controller.state.journal("safe", "motor was only sent its stop", confirmed=False)
+    controller.state.journal("unconfirmed", "STOP NOT CONFIRMED for pump")
+    controller.state.journal("confirmed", "pump stopped after all")
     controller.done.set()
     follow(controller)
-    controller.live.loop.close()
+    controller.clock.loop.close()
     assert [line.split(maxsplit=2)[2] for line in capsys.readouterr().err.splitlines()] == [
         "motor was only sent its stop",
         "STOP NOT CONFIRMED for pump",

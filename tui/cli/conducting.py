@@ -12,15 +12,16 @@ from bench.basics.errors import Aborted, InputError
 from bench.basics.settings import assignments
 from bench.campaign.runner import Campaign
 from bench.engine.controller import Controller
-from bench.engine.job import Job
 from bench.engine.prompts import Attendance
 from bench.engine.signals import stop_on_signals
 from bench.files.runs import StoredRun
+from bench.jobs import PluggedJob
 from bench.safety.notices import Notifier
 from bench.store.folder import REPORT, require_writable
 from tui import text
 from tui.cli import start_up
 from tui.cli.junit import write_junit
+from tui.cli.options import Conducting
 from tui.cli.output import console, exit_status, has_terminal, if_anybody_reads, say, show, show_json
 from tui.cli.progress import follow
 from tui.priority import give_control_priority
@@ -41,11 +42,13 @@ class Presentation:
         if self.junit:
             require_writable(self.junit, "choose another --junit")
 
-    def attendance(self, yes: bool, answers: list[str] | None) -> Attendance:
-        return Attendance(bool(sys.stdin and sys.stdin.isatty()), yes, assignments(answers or [], "--answer"))
+
+def job_options(how: Conducting) -> dict[str, Any]:
+    attendance = Attendance(bool(sys.stdin and sys.stdin.isatty()), how.yes, assignments(how.answers or [], "--answer"))
+    return {"attendance": attendance, "mqtt": how.mqtt, "allow_expired": how.allow_expired}
 
 
-def confirm_resume(job: Job) -> None:
+def confirm_resume(job: PluggedJob) -> None:
     attendance = job.attendance
     if job.earlier:
         say(f"{job.earlier.path}: ended as {job.earlier.status}: {job.earlier.manifest['reason']}")
@@ -58,7 +61,7 @@ def confirm_resume(job: Job) -> None:
         raise Aborted("not resumed")
 
 
-def conduct(job: Job, presentation: Presentation) -> int:
+def conduct(job: PluggedJob, presentation: Presentation) -> int:
     """Returns the exit status."""
     if job.plan.file.campaign:
         Notifier.from_environment().check()  # each run does, but the campaign's folder would be there by then
@@ -67,11 +70,11 @@ def conduct(job: Job, presentation: Presentation) -> int:
         controller = run_to_its_end(controller_for(job), presentation)
         result = controller.outcome()
         manifest = StoredRun(Path(result["run"])).manifest | result
-        return _conclude(result, [manifest], controller.report_failure, presentation)
+        return _conclude(result, [manifest], controller.state.report_failure, presentation)
 
 
 def conduct_campaign(campaign: Campaign, presentation: Presentation) -> int:
-    def one(job: Job, number: int, count: int) -> Controller:
+    def one(job: PluggedJob, number: int, count: int) -> Controller:
         with if_anybody_reads():
             say(f"Run {number} of {count}", "bold")
         return run_to_its_end(controller_for(job), replace(presentation, linger=0.0))
@@ -83,7 +86,7 @@ def conduct_campaign(campaign: Campaign, presentation: Presentation) -> int:
 
 
 @contextlib.contextmanager
-def _stoppable(whole: Job) -> Iterator[Callable[[Job], Controller]]:
+def _stoppable(whole: PluggedJob) -> Iterator[Callable[[PluggedJob], Controller]]:
     """Yields the maker of controllers. A signal stops the present one, and if it falls between two runs, the next."""
     present: Controller | None = None
     asked: str | None = None
@@ -92,13 +95,13 @@ def _stoppable(whole: Job) -> Iterator[Callable[[Job], Controller]]:
         nonlocal asked
         asked = asked or reason
         if present:
-            present.stop(reason)
+            present.abort(reason)
 
-    def controller_for(job: Job) -> Controller:
+    def controller_for(job: PluggedJob) -> Controller:
         nonlocal present
         present = Controller(job)
         if asked:
-            present.stop(asked)
+            present.abort(asked)
         return present
 
     with stop_on_signals(stop):
@@ -123,7 +126,7 @@ def run_to_its_end(controller: Controller, presentation: Presentation) -> Contro
 
         Dashboard(controller, linger=presentation.linger).show()
         with if_anybody_reads():
-            for line in controller.unjournalled:
+            for line in controller.herald.unjournalled:
                 say(f"hilbench: {line}")
         return controller
     if controller.job.has_simulated_operator:
@@ -133,7 +136,7 @@ def run_to_its_end(controller: Controller, presentation: Presentation) -> Contro
     try:
         follow(controller)
     except BaseException:
-        controller.stop("the screen failed")
+        controller.abort("the screen failed")
         controller.wait()
         raise
     return controller
@@ -149,7 +152,7 @@ def _tell(result: dict[str, Any], manifests: list[dict[str, Any]], report_failur
     for failure in (failure for manifest in manifests for failure in text.failed_checks(manifest)):
         tell(f"✗ {failure}")
     reason = f": {result['reason']}" if result["reason"] else ""
-    tell(f"{wording.outcome(result)}{' (simulated)' * result['simulated']}{reason}")
+    tell(wording.marked(wording.outcome(result), result["simulated"]) + reason)
     if result["status"] != "completed":
         tell(f"To carry on: hilbench resume {folder}")
     tell(report_failure or f"Report: {folder / REPORT}")

@@ -106,4 +106,6 @@ def present(
     if as_json:
         show_json(result)
     else:
-        show(*text.findings(result, console().width), *["SIMULATED: these figures come from a simulator."] * simulated)
+        show(*text.findings(result, console().width))
+        if simulated:
+            show("SIMULATED: these figures come from a simulator.")

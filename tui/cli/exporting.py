@@ -26,17 +26,14 @@ def export(
     from rich.progress import Progress
 
     from bench.basics.errors import InputError
-    from bench.basics.units import parse_quantity
+    from bench.basics.units import parse_in
     from bench.files.export import Export
     from bench.files.runs import StoredRun
     from tui.cli.evaluating import say_damage
     from tui.cli.output import console, show, show_json
 
     try:
-        span = [
-            otherwise if text is None else parse_quantity(text + " s" * text[-1:].isdigit(), "s")
-            for text, otherwise in ((start, -math.inf), (end, math.inf))
-        ]
+        span = -math.inf if start is None else parse_in(start, "s"), math.inf if end is None else parse_in(end, "s")
     except ValueError as error:
         raise InputError(f"for --from and --to, {error}") from None
     if semicolons and kind != "csv":

@@ -33,7 +33,7 @@ def runs(folder: Annotated[Path | None, Argument(metavar="[DIR]")] = None, as_js
         lines = [
             (
                 row["run"],
-                row["protocol"] + " (sim)" * row["simulated"],
+                wording.marked(row["protocol"], row["simulated"], "sim"),
                 wording.specimen(run.manifest),
                 row["status"],
                 row["verdict"],

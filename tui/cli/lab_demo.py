@@ -7,14 +7,15 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bench.engine.controller import Controller
-from bench.engine.request import demo_job
 from bench.engine.signals import stop_on_signals
 from bench.hardware.benchfile import Mqtt
 from bench.hardware.broker import Broker
+from bench.jobs import demo_job
 from bench.simulation.broker import embedded_broker
 from bench.telemetry.lab import Lab
 from tui.cli.output import has_terminal, say, show_lab
@@ -64,14 +65,15 @@ async def _watch_briefly(lab: Lab, enough: Callable[[], Any]) -> None:
 def _keep_testing(protocol: str, url: str, runs: Path) -> None:
     parent = multiprocessing.parent_process()
     while parent and parent.is_alive():
-        job = demo_job(protocol, None, watched=True)
-        job.attendance.person, job.runs, job.broker = False, runs, Broker.at(url)
+        job = replace(demo_job(protocol, None, watched=True), runs=runs, mqtt=url)
+        job.attendance.person = False
         job.bench.file = job.bench.file.model_copy(update={"mqtt": Mqtt(remote_stop=True)})
         controller = Controller(job)
         controller.start()
         while not controller.done.wait(0.5):
             if not parent.is_alive():
-                controller.stop()
-        if controller.folder:
-            shutil.rmtree(controller.folder, ignore_errors=True)
-        time.sleep(10 * parent.is_alive())
+                controller.abort()
+        if controller.state.folder:
+            shutil.rmtree(controller.state.folder, ignore_errors=True)
+        if parent.is_alive():
+            time.sleep(10)

@@ -32,7 +32,7 @@ def follow(controller: Controller) -> None:
 
 
 def _show(controller: Controller) -> None:
-    live, screen = controller.live, console(stderr=True)
+    state, screen = controller.state, console(stderr=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     bar = Progress(
         *columns, TextColumn("{task.fields[left]}"), console=screen, transient=True, disable=not screen.is_terminal
@@ -43,29 +43,29 @@ def _show(controller: Controller) -> None:
     with bar if screen.is_terminal else contextlib.nullcontext():
         while not ended:
             ended = controller.done.wait(0.1)
-            for number, event in live.events_after(seen):
+            for number, event in state.events_after(seen):
                 seen = number
                 alarm.hear(event)
-                if _is_shown(event, begun=controller.folder is not None):
+                if _is_shown(event, begun=controller.state.folder is not None):
                     line = f"{wording.clock(event['time'])}  {event['kind']:<7} {event['text']}"
                     screen.print(plain(line, STYLES.get(event["kind"], "")), soft_wrap=True)
-            if (prompt := live.prompt) and prompt is not asked:
+            if (prompt := state.prompt) and prompt is not asked:
                 bar.stop()
                 threading.Thread(target=_ask, args=(controller, asked := prompt), daemon=True).start()
             elif asked and not prompt:
                 asked = None
                 bar.start()
-            fraction, seconds = live.progress() if live.phase == "running" else (None, None)
-            name = plain(live.step.name).plain if live.step and live.phase == "running" else live.phase.capitalize()
+            fraction, seconds = state.progress() if state.phase == "running" else (None, None)
+            name = plain(state.step.name).plain if state.step and state.phase == "running" else state.phase.capitalize()
             left = "" if seconds is None else f"{wording.clock(seconds)} left"
             bar.update(task, description=name, total=1.0, completed=fraction or 0.0, left=left)
             if (
                 not screen.is_terminal
                 and fraction is not None
-                and time.monotonic() - logged_at > 2 + live.time / 50 / controller.job.speed
+                and time.monotonic() - logged_at > 2 + state.time / 50 / controller.job.speed
             ):
                 logged_at = time.monotonic()
-                say(f"{wording.clock(live.time)}  [{'#' * round(20 * fraction):.<20}] {fraction:4.0%} {name} {left}")
+                say(f"{wording.clock(state.time)}  [{'#' * round(20 * fraction):.<20}] {fraction:4.0%} {name} {left}")
 
 
 def _is_shown(event: Mapping[str, Any], *, begun: bool) -> bool:
@@ -80,7 +80,7 @@ def _ask(controller: Controller, prompt: Prompt) -> None:
     with if_anybody_reads():
         if _await_answer(controller, prompt):
             return
-    controller.stop("the input was closed at a prompt")
+    controller.abort("the input was closed at a prompt")
 
 
 def _await_answer(controller: Controller, prompt: Prompt) -> bool:
@@ -96,7 +96,7 @@ def _await_answer(controller: Controller, prompt: Prompt) -> bool:
         say("Type yes or no:")
     else:
         say(f"Enter the value ({pretty(prompt.unit)}):")
-    while controller.live.prompt is prompt:
+    while controller.state.prompt is prompt:
         if os.name == "posix" and not select.select([sys.stdin], [], [], 0.1)[0]:
             continue
         if not (line := sys.stdin.readline()):

@@ -21,7 +21,7 @@ def demo(
 
         demonstrate_lab(headless, as_json)
         return
-    from bench.engine.request import demo_job
+    from bench.jobs import demo_job
     from tui.cli.conducting import Presentation, conduct
 
     presentation = Presentation(headless, as_json)
@@ -41,7 +41,7 @@ def check(
     from bench.campaign.runner import Campaign
     from bench.engine.preflight import cautions, preflight
     from bench.engine.prompts import Attendance
-    from bench.engine.request import new_job
+    from bench.jobs import new_job
     from bench.safety.notices import Notifier
     from tui.cli.output import say, show, show_json
     from tui.text import table
@@ -66,75 +66,43 @@ def check(
         raise Exit(4)
 
 
+@options.conducting
 def run(
+    how: options.Conducting,
     plan: options.PlanName,
     bench: options.BenchFile = None,
     sim: options.Sim = False,
+    rig: options.Rig = None,
     changes: options.Changes = None,
     sim_changes: options.SimChanges = None,
-    out: Annotated[
-        Path | None, Option("--out", metavar="DIR", help="The run's folder; by default under runs/.")
-    ] = None,
+    out: options.Out = None,
     seed: options.Seed = None,
-    speed: options.Speed = None,
-    faults: options.Faults = None,
-    headless: options.Headless = False,
-    yes: options.Yes = False,
-    as_json: options.Json = False,
-    answers: options.Answers = None,
-    junit: options.Junit = None,
-    mqtt: options.Mqtt = None,
-    allow_expired: options.AllowExpired = False,
-    rig: options.Rig = None,
 ) -> None:
     """Run a test on a bench or on the simulator."""
-    from bench.engine.request import new_job
-    from tui.cli.conducting import Presentation, conduct
+    from bench.jobs import new_job
+    from tui.cli.conducting import Presentation, conduct, job_options
 
-    presentation = Presentation(headless, as_json, junit)
-    attendance = presentation.attendance(yes, answers)
-    job = new_job(
-        plan,
-        bench,
-        sim,
-        changes,
-        sim_changes,
-        seed,
-        speed,
-        faults,
-        rig=rig,
-        attendance=attendance,
-        out=out,
-        mqtt=mqtt,
-        allow_expired=allow_expired,
-    )
+    presentation, rest = Presentation(how.headless, how.as_json, how.junit), job_options(how)
+    job = new_job(plan, bench, sim, changes, sim_changes, seed, how.speed, how.faults, rig=rig, out=out, **rest)
     raise Exit(conduct(job, presentation))
 
 
+@options.conducting
 def resume(
+    how: options.Conducting,
     folder: options.RunFolder,
     bench: Annotated[Path | None, Option("--bench", metavar="FILE", help="If addresses have changed.")] = None,
-    speed: options.Speed = None,
-    faults: options.Faults = None,
-    headless: options.Headless = False,
-    yes: options.Yes = False,
-    as_json: options.Json = False,
-    answers: options.Answers = None,
-    junit: options.Junit = None,
-    mqtt: options.Mqtt = None,
-    allow_expired: options.AllowExpired = False,
 ) -> None:
     """Carry on a run that was cut short, from its last checkpoint."""
     from bench.campaign.runner import Campaign
-    from bench.engine.request import resumed_job
-    from tui.cli.conducting import Presentation, conduct, conduct_campaign, confirm_resume
+    from bench.jobs import resumed_job
+    from tui.cli.conducting import Presentation, conduct, conduct_campaign, confirm_resume, job_options
 
-    presentation = Presentation(headless, as_json, junit)
-    attendance = presentation.attendance(yes, answers)
+    presentation, rest = Presentation(how.headless, how.as_json, how.junit), job_options(how)
     if Campaign.is_in(folder):
-        campaign = Campaign.reopen(folder, bench, speed, attendance=attendance, mqtt=mqtt, allow_expired=allow_expired)
+        campaign = Campaign.reopen(folder, bench, how.speed, **rest)
         confirm_resume(campaign.model)
         raise Exit(conduct_campaign(campaign, presentation))
-    job = resumed_job(folder, bench, speed, faults, attendance=attendance, mqtt=mqtt, allow_expired=allow_expired)
+    job = resumed_job(folder, bench, how.speed, how.faults, **rest)
     confirm_resume(job)
     raise Exit(conduct(job, presentation))

@@ -23,8 +23,8 @@ def serve(
     import asyncio
     import contextlib
 
-    from bench.engine.request import new_job
     from bench.engine.signals import stop_on_signals
+    from bench.jobs import new_job
     from bench.simulation import serve as serving
     from tui.cli.output import say
 
@@ -38,6 +38,6 @@ def serve(
 
     with asyncio.Runner() as runner, contextlib.suppress(asyncio.CancelledError):
         loop = runner.get_loop()
-        task = loop.create_task(serving.serve(job.simulation, bench_file, state, job.scheduled, ready))
+        task = loop.create_task(serving.serve(job.simulation, bench_file, state, job.injector.faults, ready))
         with stop_on_signals(lambda _: loop.call_soon_threadsafe(task.cancel)):
             loop.run_until_complete(task)

@@ -13,8 +13,8 @@ from textual.events import Event, Key, MouseDown
 from textual.screen import Screen
 from textual.widgets import Button, ContentSwitcher, Footer, Static, Tab, Tabs
 
-from bench.engine.control_thread import ControlThread
 from bench.engine.controller import Controller
+from bench.engine.live_bench import LiveBench
 from bench.engine.signals import outlives_its_terminal, stop_on_signals
 from tui.dashboard import terminal
 from tui.dashboard.dialogs import Confirm, Help
@@ -73,17 +73,17 @@ class Dashboard(App[None]):
             try:
                 if self._only:
                     self._only.start()
-                    while not self._only.folder and not self._only.done.wait(0.02):
+                    while not self._only.state.folder and not self._only.done.wait(0.02):
                         pass
-                if not self._only or self._only.folder:
+                if not self._only or self._only.state.folder:
                     with terminal.may_go():
                         self.run()
                 if self._outlives_terminal and terminal.has_gone():
                     self._go_on_unseen()
             finally:
                 self.action_stop("the dashboard closed")
-                for thread in self._threads():
-                    thread.wait()
+                for live in self._live_benches():
+                    live.wait()
 
     def compose(self) -> ComposeResult:
         with Horizontal(id="top"):
@@ -121,8 +121,8 @@ class Dashboard(App[None]):
         await super().on_event(event)
 
     def action_stop(self, reason: str = "stopped by the operator") -> None:
-        for thread in self._threads():
-            thread.stop(reason)
+        for live in self._live_benches():
+            live.abort(reason)
 
     def action_help(self) -> None:
         self.push_screen(Help(KEYS))
@@ -138,7 +138,7 @@ class Dashboard(App[None]):
                 self.action_stop("the operator quit")
 
         controller = self._run_pane.controller
-        if controller and controller.session.status == "running" and not controller.done.is_set():
+        if controller and controller.state.status == "running" and not controller.done.is_set():
             if not isinstance(self.screen, Confirm):
                 self._quitting = Confirm("A test is running. Stop the rig and quit?", "Stop and quit")
                 self.push_screen(self._quitting, leave)
@@ -157,7 +157,7 @@ class Dashboard(App[None]):
 
     @on(StartPane.Ready)
     def _begin(self, ready: StartPane.Ready) -> None:
-        if any(isinstance(thread, Controller) for thread in self._threads()):
+        if any(isinstance(live, Controller) for live in self._live_benches()):
             self.notify("A test is running already. Stop it, or wait for its end.", severity="error")
             return
         self.action_stop("a test was started")
@@ -170,17 +170,17 @@ class Dashboard(App[None]):
     def _ended(self) -> None:
         if self._quitting and self.screen is self._quitting:
             self._quitting.dismiss(False)
-        if self._only and not self._only.session.unconfirmed:
+        if self._only and not self._only.state.unconfirmed:
             self._closes_at = time.monotonic() + self._linger
 
-    def _threads(self) -> list[ControlThread]:
-        threads = (self._only or self._run_pane.controller, self._setup_pane.setup)
-        return [thread for thread in threads if thread and not thread.done.is_set()]
+    def _live_benches(self) -> list[LiveBench]:
+        benches = (self._only or self._run_pane.controller, self._setup_pane.setup)
+        return [live for live in benches if live and not live.done.is_set()]
 
     def _tick(self) -> None:
         if not self.is_running:  # timers outlive the widgets by a moment
             return
-        if (self._leaving and not self._threads()) or (self._closes_at and time.monotonic() > self._closes_at):
+        if (self._leaving and not self._live_benches()) or (self._closes_at and time.monotonic() > self._closes_at):
             self.exit()
         if self._outlives_terminal and terminal.has_gone():
             self.exit()
@@ -192,13 +192,13 @@ class Dashboard(App[None]):
             mode = "SIMULATOR" if job.simulated else "REPLAY" if job.bench.replayed else ""
             if job.virtual:
                 mode += f" ×{self._run_pane.speed:g}".replace("×inf", "max")
-            title = "WAITING FOR YOU" if controller.live.prompt else title
+            title = "WAITING FOR YOU" if controller.state.prompt else title
         setup = self._setup_pane.setup
         if setup and not setup.done.is_set() and (not controller or controller.done.is_set()):
-            title, mode = setup.bench.name, "SIMULATOR" * setup.simulated
+            title, mode = setup.bench.name, "SIMULATOR" if setup.simulated else ""
         if self._closes_at:
             title = f"Closing in {max(self._closes_at - time.monotonic(), 0):.0f} s; any key stays"
-        for name, words in (("#title", title), ("#mode", f" {mode} " * bool(mode))):
+        for name, words in (("#title", title), ("#mode", f" {mode} " if mode else "")):
             if str((label := self._home.query_one(name, Static)).content) != words:
                 label.update(plain(words))
 
@@ -209,16 +209,16 @@ class Dashboard(App[None]):
 
     def _go_on_unseen(self) -> None:
         """A test goes on until it needs a person. Set-up always needs one."""
-        while threads := self._threads():
-            for thread in threads:
-                waits = not isinstance(thread, Controller) or thread.live.prompt or thread.live.phase == "paused"
-                if waits and not thread.stop_asked:
-                    thread.stop("the terminal has gone, and a person is needed")
+        while benches := self._live_benches():
+            for live in benches:
+                waits = not isinstance(live, Controller) or live.state.prompt or live.state.phase == "paused"
+                if waits and not live.abort_asked:
+                    live.abort("the terminal has gone, and a person is needed")
             time.sleep(0.2)
 
     def _leave_even_without_a_terminal(self) -> None:
         """Textual waits for ever on a terminal that is frozen."""
-        for thread in self._threads():
-            thread.wait()
+        for live in self._live_benches():
+            live.wait()
         time.sleep(3.0)
         os._exit(3)

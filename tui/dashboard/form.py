@@ -52,7 +52,7 @@ class Row(Horizontal):
     def mark(self, problem: str) -> None:
         mine = bool(re.match(rf"{re.escape(self.key)}\b", problem))
         self.set_class(mine, "wrong")
-        self.query_one(".aside", Static).update(plain("✗ " * mine + pretty(self._unit)))
+        self.query_one(".aside", Static).update(plain(f"✗ {pretty(self._unit)}" if mine else pretty(self._unit)))
 
 
 def _typed(value: Any) -> str:

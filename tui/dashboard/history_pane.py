@@ -12,8 +12,8 @@ from textual.widgets import DataTable, Static
 from bench.basics import wording
 from bench.basics.errors import InputError
 from bench.engine.prompts import Attendance
-from bench.engine.request import resumed_job
 from bench.files.runs import StoredRun
+from bench.jobs import resumed_job
 from bench.plans.plots import Plot
 from bench.store.history import runs_in
 from bench.store.overview import channel_plots
@@ -62,7 +62,7 @@ class HistoryPane(Vertical):
         self._runs, table = runs, self.query_one(DataTable).clear()
         for manifest in (run.manifest for run in runs):
             started = manifest["started"][:19].replace("T", " ")
-            protocol = manifest["protocol"] + " (sim)" * manifest["simulated"]
+            protocol = wording.marked(manifest["protocol"], manifest["simulated"], "sim")
             table.add_row(*map(plain, (started, protocol, wording.outcome(manifest), wording.specimen(manifest)[:60])))
 
     def on_data_table_row_highlighted(self, highlighted: DataTable.RowHighlighted) -> None:

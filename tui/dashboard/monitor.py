@@ -104,7 +104,9 @@ class Monitor(App[None]):
             if lab.trouble
             else f"{len(lab.benches)} benches at {lab.broker}"
         )
-        self._title.update(plain(state + f" · {lab.malformed} malformed messages" * bool(lab.malformed)), layout=False)
+        if lab.malformed:
+            state += f" · {lab.malformed} malformed messages"
+        self._title.update(plain(state), layout=False)
         for name in self._rows.keys() - lab.benches.keys():
             self._table.remove_row(name)
             del self._rows[name]
@@ -119,7 +121,7 @@ class Monitor(App[None]):
 
     def _update_row(self, name: str, row: tuple[str, ...]) -> None:
         cells = [
-            plain(cell.replace("\n", " "), "bold reverse" * (column == 1 and cell.isupper()))
+            plain(cell.replace("\n", " "), "bold reverse" if column == 1 and cell.isupper() else "")
             for column, cell in enumerate(row)
         ]
         if name not in self._rows:

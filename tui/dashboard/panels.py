@@ -9,10 +9,11 @@ from textual.widgets import RichLog, Static
 
 from bench.basics import wording
 from bench.basics.units import pretty, show
-from bench.engine.live import Live
+from bench.engine.live_bench import LiveBench
 from bench.hardware.benchfile import Channel
-from bench.hardware.wiring import Bench
 from bench.safety.standing import State
+from bench.safety.stop import Stop
+from bench.store.state import RunState
 from tui.text import bar, fitted, plain
 
 ALARM = "bold reverse"
@@ -43,61 +44,59 @@ class EventLog(RichLog):
     def add(self, event: Mapping[str, Any]) -> None:
         line = f"{wording.clock(event['time'])} {event['kind']:<7} {event['text']}"
         if event["kind"] != "traceback":
-            self.write(
-                plain(line, "bold red" * (event["kind"] in LOUD)), width=self.scrollable_content_region.width or None
-            )
+            style = "bold red" if event["kind"] in LOUD else ""
+            self.write(plain(line, style), width=self.scrollable_content_region.width or None)
 
 
-def readouts(bench: Bench, live: Live, channels: Iterable[str], width: int) -> list[Text]:
+def readouts(live: LiveBench, channels: Iterable[str], width: int) -> list[Text]:
     """The channels, and then the set-points."""
-    lines = []
+    bench, state, lines = live.bench, live.state, []
     for name in channels:
-        channel, readout, block = bench.channels[name], live.readout(name), live.latest.get(name)
+        channel, readout, block = bench.channels[name], state.readout(name), state.latest.get(name)
         if readout is None or block is None:
             lines.append(_row(name, "–", Text(), width))
         elif None in readout.values():
             lines.append(_row(name, "", plain("NO READING", ALARM), width))
-        elif live.phase != "ended" and live.time - block.end > 3 + 2 / bench.rate(name):
+        elif state.phase != "ended" and state.time - block.end > 3 + 2 / bench.rate(name):
             lines.append(_row(name, "", plain("STALE", ALARM), width))
         else:
-            lines.append(
-                _row(name, _reading(readout, channel.unit, block.rate), _margin(readout, channel, width), width)
-            )
-    for name, actuator in bench.actuators.items():
-        standing = live.standings.get(name)
-        value, state = (standing.asked, standing.state) if standing else (actuator.safe, State.UNKNOWN)
-        label = plain("▶ driven", "bold") if state is State.DRIVEN else plain(state, STYLES.get(state, "dim"))
-        lines.append(_row(f"→ {name}", show(value, actuator.unit, 4), label, width))
+            reading = _reading(readout, channel.unit, block.rate)
+            lines.append(_row(name, reading, _margin(readout, channel, width), width))
+    for name, each in live.stop.standings.items():
+        driven = each.state is State.DRIVEN
+        label = plain("▶ driven", "bold") if driven else plain(each.state, STYLES.get(each.state, "dim"))
+        lines.append(_row(f"→ {name}", show(each.asked, each.actuator.unit, 4), label, width))
     return lines
 
 
-def rest(live: Live) -> str:
+def rest(stop: Stop) -> str:
     """What is known of a rig that has been told to stop."""
-    if unsure := [name for name, each in live.standings.items() if each.state not in (State.SAFE, State.SENT)]:
+    if unsure := [name for name, each in stop.standings.items() if each.state not in (State.SAFE, State.SENT)]:
         return f"STOP NOT CONFIRMED for {', '.join(unsure)}"
-    if sent := [name for name, each in live.standings.items() if each.state is State.SENT]:
+    if sent := [name for name, each in stop.standings.items() if each.state is State.SENT]:
         return f"The stop of {', '.join(sent)} was only sent"
     return "The rig is safe"
 
 
-def health(bench: Bench, live: Live) -> list[Text]:
-    states = {name: live.health.get(name, "connecting") for name in bench.file.instruments}
-    states |= {"MQTT broker": live.broker} if live.broker else {}
+def health(live: LiveBench) -> list[Text]:
+    states = {name: live.state.health.get(name, "connecting") for name in live.bench.file.instruments}
+    states |= {"MQTT broker": live.state.broker} if live.state.broker else {}
     return [
         plain(f"{'✓' if state == 'ok' else '!'} {name:<14} {state}", "" if state in ("ok", "connecting") else ALARM)
         for name, state in sorted(states.items(), key=lambda item: item[1] == "ok")
     ]
 
 
-def steps(live: Live) -> list[Text]:
-    now = live.step.name if live.step else None
-    if now not in live.steps:
-        return [plain(f"▶ {now}", "bold")] * bool(now) + [plain(f"  {name}", "dim") for name in live.steps]
-    at = live.steps.index(now)
-    marked = [plain(f"✓ {name}") for name in live.steps[:at]] + [
-        plain(f"{'■' if live.phase == 'ended' else '▶'} {now}", "bold")
-    ]
-    return [*marked[-4:], *(plain(f"  {name}", "dim") for name in live.steps[at + 1 :])]
+def steps(state: RunState) -> list[Text]:
+    now = state.step.name if state.step else ""
+    done, ahead, mark = [], state.steps, "▶"
+    if now in state.steps:
+        at = state.steps.index(now)
+        done, ahead, mark = state.steps[:at], state.steps[at + 1 :], "■" if state.phase == "ended" else "▶"
+    lines = [plain(f"✓ {name}") for name in done[-3:]]
+    if now:
+        lines.append(plain(f"{mark} {now}", "bold"))
+    return lines + [plain(f"  {name}", "dim") for name in ahead]
 
 
 def _reading(readout: Mapping[str, Any], unit: str, rate: float | None) -> str:
@@ -118,9 +117,9 @@ def _margin(readout: Mapping[str, Any], channel: Channel, width: int) -> Text:
         return plain("no trip", "dim")
     left, trip, arrow = min(sides)
     room = abs(trip) or abs(max(sides)[1]) or abs(left) or 1.0
-    near = left < 0.1 * room
-    gauge = f"{bar(1 - left / room, 6)} " * (width >= 48)
-    return plain(f"{gauge}{arrow}{show(left, '', 3)}{'!' * near}", ALARM * near)
+    gauge = f"{bar(1 - left / room, 6)} " if width >= 48 else ""
+    margin = f"{gauge}{arrow}{show(left, '', 3)}"
+    return plain(f"{margin}!", ALARM) if left < 0.1 * room else plain(margin)
 
 
 def _row(name: str, value: str, state: Text, width: int) -> Text:

@@ -15,9 +15,10 @@ from bench.basics.errors import InputError
 from bench.basics.units import pretty
 from bench.engine.controller import Controller
 from bench.files.runs import StoredRun
+from bench.jobs import PluggedJob
 from bench.plans.prompt import Prompt
 from bench.safety.standing import State
-from bench.simulation.faults import FAULTS
+from bench.simulation.faults import FAULTS, Fault
 from bench.store.folder import REPORT
 from tui import text
 from tui.dashboard import panels
@@ -93,7 +94,7 @@ class RunPane(BenchView, can_focus=True):
         if self.controller is None:
             return False
         running = not self.controller.done.is_set()
-        needs = {"pause": running, "note": running, "report": not running and self.controller.result is not None}
+        needs = {"pause": running, "note": running, "report": not running and self.controller.state.result is not None}
         job = self.controller.job
         return (needs | {"speed": running and job.virtual, "fault": running and bool(job.simulation)}).get(action, True)
 
@@ -124,16 +125,16 @@ class RunPane(BenchView, can_focus=True):
     def action_fault(self) -> None:
         def inject(number: int | None) -> None:
             try:
-                if number is not None and self.controller:
-                    self.controller.inject(list(FAULTS)[number])
+                if number is not None and self.controller and isinstance(job := self.controller.job, PluggedJob):
+                    job.injector.inject(Fault.parse(f"{list(FAULTS)[number]}@0", job.bench, job.needs))
             except InputError as error:
                 self.notify(str(error), severity="error", markup=False)
 
         self.app.push_screen(Choose("Simulate a fault:", [f"{name}: {what}" for name, what in FAULTS.items()]), inject)
 
     def action_report(self) -> None:
-        if self.controller and self.controller.folder:
-            open_report(self, self.controller.folder)
+        if self.controller and self.controller.state.folder:
+            open_report(self, self.controller.state.folder)
 
     def on_input_submitted(self) -> None:
         if self.controller and self._prompt:
@@ -157,12 +158,12 @@ class RunPane(BenchView, can_focus=True):
         if not self.app.is_running:  # timers outlive the widgets by a moment
             return
         assert self.controller
-        live, ended = self.controller.live, self.controller.done.is_set()
+        state, ended = self.controller.state, self.controller.done.is_set()
         if not self.draw_bench():
             return
-        self.query_one("#steps", Panel).show(panels.steps(live))
-        if live.prompt is not self._prompt:
-            self._show_prompt(live.prompt)
+        self.query_one("#steps", Panel).show(panels.steps(state))
+        if state.prompt is not self._prompt:
+            self._show_prompt(state.prompt)
         if ended or self.frames % 8 == 0:
             self._show_findings()
         if ended:
@@ -172,20 +173,23 @@ class RunPane(BenchView, can_focus=True):
 
     def _step_line(self) -> Text:
         assert self.controller
-        live = self.controller.live
-        if live.phase != "running" or not live.step:
-            if self.controller.result:
-                return plain(f"{panels.rest(live)}. Writing the report…", "bold")
-            if live.phase == "paused":
-                return plain(f"PAUSED. {panels.rest(live)}; p continues.", "bold")
-            if any(each.state is State.UNCONFIRMED for each in live.standings.values()):
-                return plain(f"{panels.rest(live)}. Still trying: use the emergency stop.", panels.ALARM)
-            return plain("Stopping…" if live.phase == "stopping" else "Connecting…", "bold")
-        fraction, left = live.progress()
-        place = f"{live.steps.index(live.step.name) + 1}/{len(live.steps)} " if live.step.name in live.steps else ""
+        state, stop = self.controller.state, self.controller.stop
+        if state.phase != "running" or not state.step:
+            if state.result:
+                return plain(f"{panels.rest(stop)}. Writing the report…", "bold")
+            if state.phase == "paused":
+                return plain(f"PAUSED. {panels.rest(stop)}; p continues.", "bold")
+            if any(each.state is State.UNCONFIRMED for each in stop.standings.values()):
+                return plain(f"{panels.rest(stop)}. Still trying: use the emergency stop.", panels.ALARM)
+            return plain("Stopping…" if state.phase == "stopping" else "Connecting…", "bold")
+        fraction, left = state.progress()
+        place = (
+            f"{state.steps.index(state.step.name) + 1}/{len(state.steps)} " if state.step.name in state.steps else ""
+        )
         progress = "" if fraction is None else f"  {text.bar(fraction, self.size.width // 5)} {fraction:.0%}"
-        times = ("" if left is None else f"  {wording.clock(left)} left") + f"  ({wording.clock(live.time)} in all)"
-        return Text.assemble(plain(place + live.step.name, "bold"), progress, times, "  pausing…" * live.pause_wanted)
+        times = ("" if left is None else f"  {wording.clock(left)} left") + f"  ({wording.clock(state.time)} in all)"
+        pausing = "  pausing…" if state.pause_wanted else ""
+        return Text.assemble(plain(place + state.step.name, "bold"), progress, times, pausing)
 
     def _show_prompt(self, prompt: Prompt | None) -> None:
         self._prompt, answer = prompt, self.query_one("#answer", Input)
@@ -194,7 +198,8 @@ class RunPane(BenchView, can_focus=True):
             self.focus()
             return
         assert self.controller
-        waiting = "  The simulated operator answers in a moment." * self.controller.job.attendance.demonstration
+        demonstration = self.controller.job.attendance.demonstration
+        waiting = "  The simulated operator answers in a moment." if demonstration else ""
         self.query_one("#question", Static).update(Text.assemble(plain(prompt.text, "bold"), waiting))
         self.query_one("#refusal", Static).update("")
         answer.display, answer.placeholder = prompt.unit is not None, plain(pretty(prompt.unit or "")).plain
@@ -204,7 +209,7 @@ class RunPane(BenchView, can_focus=True):
 
     def _show_findings(self) -> None:
         assert self.controller
-        findings = self.controller.live.findings
+        findings = self.controller.state.findings
         self.query_one(Plots).show(list(findings.plots.values()))
         if findings.plots and self._view == "strips" and not self._view_chosen:
             self._set_view("plot")
@@ -217,14 +222,14 @@ class RunPane(BenchView, can_focus=True):
         assert self.controller
         controller, step = self.controller, self.query_one("#step", Static)
         self._timer.pause()
-        if (result := controller.result) and controller.folder:
-            failures = text.failed_checks(StoredRun(controller.folder).manifest)
+        if (result := controller.state.result) and controller.state.folder:
+            failures = text.failed_checks(StoredRun(controller.state.folder).manifest)
             why = result["reason"] or "; ".join(failures[:3])
-            where = controller.report_failure or f"Report: {controller.folder / REPORT}"
+            where = controller.state.report_failure or f"Report: {controller.state.folder / REPORT}"
             step.update(Text.assemble(plain(f"{wording.outcome(result)}  ", "bold"), plain(f"{why}\n{where}".strip())))
             self._set_view("results")
         else:
-            step.update(plain(f"NOT STARTED  {controller.error or controller.session.reason}"))
+            step.update(plain(f"NOT STARTED  {controller.error or controller.state.reason}"))
         step.set_classes(
             "good" if result and result["status"] == "completed" and result["verdict"] != "fail" else "bad"
         )

@@ -1,4 +1,4 @@
-"""Live channels with no test running: tare, two-point calibration and jog."""
+"""RunState channels with no test running: tare, two-point calibration and jog."""
 
 import asyncio
 import datetime
@@ -60,7 +60,7 @@ class SetupPane(BenchView):
     @on(Button.Pressed, "#connect")
     def _connect(self) -> None:
         if self.setup and not self.setup.done.is_set():
-            self.setup.stop("disconnected by the operator")
+            self.setup.abort("disconnected by the operator")
             return
         try:
             bench, simulation, self._file = self._place()
@@ -142,7 +142,7 @@ class SetupPane(BenchView):
         return datetime.date.fromisoformat(typed) if typed else None
 
     async def _measure(self, name: str) -> Statistics:
-        if not self.setup or self.setup.live.phase != "running":
+        if not self.setup or self.setup.state.phase != "running":
             raise InputError("The bench is not connected")
         self._say(f"Measuring {name}…")
         shown = await asyncio.wrap_future(self.setup.mean_of(name))
@@ -156,11 +156,11 @@ class SetupPane(BenchView):
         assert self.setup
         ended = self.setup.done.is_set()
         self.draw_bench()
-        self.query_one("#tools").disabled = self.setup.live.phase != "running"
+        self.query_one("#tools").disabled = self.setup.state.phase != "running"
         if ended:
             self._timer.pause()
             self.query_one("#connect", Button).label = "Connect"
-            self._say(f"✗ {self.setup.error}" if self.setup.error else f"Stopped: {self.setup.session.reason}")
+            self._say(f"✗ {self.setup.error}" if self.setup.error else f"Stopped: {self.setup.state.reason}")
 
     def _say(self, words: str) -> None:
         self.query_one("#state", Static).update(plain(words))

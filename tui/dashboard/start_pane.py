@@ -1,6 +1,5 @@
 """Choosing a test, filling in its plan, checking the bench and starting."""
 
-import secrets
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,12 @@ from textual.widgets import Button, Input, Label, Select, Static
 
 from bench.basics import plugins
 from bench.basics.errors import BenchError, InputError
-from bench.engine.job import Job
+from bench.basics.wording import marked
+from bench.engine.job import new_seed
 from bench.engine.preflight import cautions, preflight
 from bench.engine.prompts import Attendance
 from bench.hardware.wiring import Bench
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.simulation.templates import plan_template
 from bench.simulation.virtual import Simulation
@@ -41,7 +42,7 @@ class StartPane(Vertical):
     _edits = 0
 
     class Ready(Message):
-        def __init__(self, job: Job) -> None:
+        def __init__(self, job: PluggedJob) -> None:
             super().__init__()
             self.job = job
 
@@ -83,7 +84,7 @@ class StartPane(Vertical):
         """The bench that is chosen. Raises InputError."""
         if typed := self.query_one("#bench-file", Input).value.strip():
             return Bench.load(path := Path(typed).expanduser()), None, path
-        simulation = Simulation.of(Plan(self._document, "the plan"), {}, secrets.randbelow(2**31))
+        simulation = Simulation.of(Plan(self._document, "the plan"), {}, new_seed())
         return simulation.bench, simulation, None
 
     @on(Select.Changed, "#protocol")
@@ -166,13 +167,13 @@ class StartPane(Vertical):
             self.notify(str(error), severity="error", markup=False)
 
     @work(thread=True, exclusive=True, group="check")
-    def _connect(self, job: Job, edits: int) -> None:
+    def _connect(self, job: PluggedJob, edits: int) -> None:
         try:
             identities = preflight(job)
         except BenchError as error:
             self.app.call_from_thread(self._report, [plain(f"✗ {error}", "bold")])
             return
-        lines = [plain(f"✓ {job.bench.name} is ready{' (SIMULATED)' * job.simulated}.", "bold")]
+        lines = [plain(marked(f"✓ {job.bench.name} is ready", job.simulated, "SIMULATED") + ".", "bold")]
         lines += [plain(f"! {caution}", "bold") for caution in cautions(job)]
         lines += [plain(f"✓ {name}: {identity}") for name, identity in identities.items()]
         lines += [plain(f"\nSteps: {', '.join(job.needs.step_names[:30])}")]
@@ -190,14 +191,14 @@ class StartPane(Vertical):
             document = row.enter(document)
         return document
 
-    def _job(self) -> Job:
+    def _job(self) -> PluggedJob:
         plan = Plan(self._entered(), "the plan")
         if plan.file.campaign:
             raise InputError("this plan holds a campaign; start it with `hilbench run`")
         bench, simulation, _ = self.place()
-        seed = simulation.seed if simulation else secrets.randbelow(2**31)
+        seed = simulation.seed if simulation else new_seed()
         expired = self.query_one("#expired", Select).value is True
-        return Job(plan, bench, simulation, Attendance(person=True), seed=seed, allow_expired=expired)
+        return PluggedJob(plan, bench, simulation, Attendance(person=True), seed=seed, allow_expired=expired)
 
     def _report(self, lines: list[Text]) -> None:
         self.query_one("#preflight Static", Static).update(Text("\n").join(lines))

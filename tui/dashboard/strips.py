@@ -98,7 +98,8 @@ class Strips(Widget):
             for number, name in enumerate(shown)
             for line in self._chart(name, number, time, (height + len(shown) - 1 - number) // len(shown))
         ]
-        self.border_title = f"Last {show(self._window, 's')}" + f" · {len(shown)} of {len(names)} ↑↓" * (shown != names)
+        part = "" if shown == names else f" · {len(shown)} of {len(names)} ↑↓"
+        self.border_title = f"Last {show(self._window, 's')}{part}"
         self.refresh()
 
     def action_scroll(self, by: int) -> None:

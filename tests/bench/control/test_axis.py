@@ -8,8 +8,8 @@ import pytest
 
 from bench import Axis, InputError, Settings, now, protocol
 from bench.basics.settings import overridden
-from bench.engine.job import Job
 from bench.hardware.wiring import Bench
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 from simulators.rigs.home_built import HomeBuiltRig
@@ -46,7 +46,7 @@ class Steered:
 
         frame.advance = noted
         prepare(simulation.rig)
-        self.outcome = conduct(Job(plan, simulation.bench, simulation, seed=1, speed=math.inf))
+        self.outcome = conduct(PluggedJob(plan, simulation.bench, simulation, seed=1, speed=math.inf))
         self.reason = self.outcome.result["reason"]
         self.times, self.force, self.extension = np.hstack(rows)
         assert simulation.energised() == []

@@ -78,12 +78,12 @@ def test_no_all_clear_is_given_while_another_actuator_is_in_doubt(webhook):
         ("confirmed", {"actuator": "shaker"}),
     ]
     try:
-        wait_for(lambda: controller.live.phase == "running")
+        wait_for(lambda: controller.state.phase == "running")
         for count, (kind, details) in enumerate(events, 1):
-            controller.live.loop.call_soon_threadsafe(lambda k=kind, d=details: controller.live.journal(k, "", **d))
+            controller.clock.loop.call_soon_threadsafe(lambda k=kind, d=details: controller.state.journal(k, "", **d))
             wait_for(lambda count=count: len(service.messages) == count)  # at once, and not with the run's end
     finally:
-        controller.stop()
+        controller.abort()
         controller.wait()
     assert service.headlines == [
         "STOP NOT CONFIRMED",
@@ -100,11 +100,11 @@ def test_a_waiting_prompt_is_told_but_not_one_that_its_operator_answers_straight
     (controller := Controller(job_for(plan, attendance=Attendance(person=True)))).start()
     try:
         wait_for(lambda: service.messages)
-        controller.answer(first := controller.live.prompt, "")
-        controller.answer(wait_for(lambda: controller.live.prompt is not first and controller.live.prompt), "")
+        controller.answer(first := controller.state.prompt, "")
+        controller.answer(wait_for(lambda: controller.state.prompt is not first and controller.state.prompt), "")
         wait_for(controller.done.is_set)
     finally:
-        controller.stop()
+        controller.abort()
     assert service.headlines == ["Waiting for the operator", "COMPLETED"]
     assert service.messages[0]["message"].startswith("Turn it over.\n")
 

@@ -23,9 +23,7 @@ def test_actuators_are_made_safe_in_the_order_of_the_bench_file_and_the_shaker_i
     generator = job.simulation.emulator("generator")
 
     def watch(controller):
-        controller.session.listeners.append(
-            lambda _: states.append((tuple(job.simulation.energised()), generator._peak))
-        )
+        controller.listeners.append(lambda _: states.append((tuple(job.simulation.energised()), generator._peak)))
 
     outcome = conduct(job, prepare=watch)
     order = [driven for driven, _ in itertools.groupby(driven for driven, _ in states)]
@@ -118,13 +116,13 @@ def test_a_pause_makes_the_rig_safe_and_the_level_is_finished_afterwards():
 
     def operator(controller):
         def look(_):
-            if controller.live.phase == "paused" and controller.live.pause_wanted:
+            if controller.state.phase == "paused" and controller.state.pause_wanted:
                 paused.append(job.simulation.energised())
                 controller.toggle_pause()
-            elif not paused and controller.live.time > 4 and not controller.live.pause_wanted:
+            elif not paused and controller.state.time > 4 and not controller.state.pause_wanted:
                 controller.toggle_pause()
 
-        controller.session.listeners.append(look)
+        controller.listeners.append(look)
 
     outcome = conduct(job, prepare=operator)
     assert paused == [[]]

@@ -11,7 +11,7 @@ import pytest
 
 from bench import now
 from bench.engine.controller import Controller
-from bench.engine.job import Job
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.safety import sleep
 from bench.safety.timing import StreamClock
@@ -230,15 +230,15 @@ def test_a_wrong_rate_is_measured(true):
 
 
 def test_a_suspended_computer_trips_the_run_and_its_time_is_a_gap(monkeypatch):
-    controller = Controller(Job(Plan.load("record", [("duration", "1 min")]), bench_of(1)))
+    controller = Controller(PluggedJob(Plan.load("record", [("duration", "1 min")]), bench_of(1)))
     controller.start()
     try:
-        wait_for(lambda: controller.live.phase == "running" and controller.live.time > 0.3)
+        wait_for(lambda: controller.state.phase == "running" and controller.state.time > 0.3)
         before = sleep.seconds_asleep()
         monkeypatch.setattr(sleep, "seconds_asleep", lambda: before + 3600)
         wait_for(controller.done.is_set)
     finally:
-        controller.stop()
+        controller.abort()
     result = controller.outcome()
     assert result["reason"].startswith("the computer was asleep for 3600 s")
     assert result["coverage"]["ch0"] < 1
@@ -246,7 +246,7 @@ def test_a_suspended_computer_trips_the_run_and_its_time_is_a_gap(monkeypatch):
 
 def test_a_driven_rig_trips_after_a_hold_up():
     def hold_up(controller):
-        controller.live.loop._now += 5
+        controller.clock.loop._now += 5
 
     result = on_devices(TWO_KINDS + HOT, HEAT, {"rig": two_kinds(20)}, at=[(3, hold_up)]).result
     assert "held up for 5 s while the rig was driven" in result["reason"]

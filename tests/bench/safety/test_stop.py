@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bench import InputError, now
-from bench.hardware.links import Station
+from bench.hardware.links import Links
 from bench.hardware.wiring import Bench
 from bench.safety.standing import State
 from drivers.dialects.commands import DeclaredOutput
@@ -41,7 +41,7 @@ def button(pressed):
 
 
 def stop(controller):
-    controller.session.end("aborted", "stopped")
+    controller.end("aborted", "stopped")
 
 
 def pause(controller):
@@ -124,14 +124,14 @@ def test_whatever_the_order_of_pause_stop_fault_and_slow_replies(seed):
     closed, claims = [], []
 
     def watch(controller):
-        gate, close = controller.session.stop, controller.session.stop.close
+        gate, close = controller.stop, controller.stop.close
         gate.close = lambda **named: (closed.append(now()), close(**named))
 
         def hear(event):
             if event["kind"] == "safe":
                 claims.append(supplies["ab".index(event["actuator"][0])].current)
 
-        controller.live.listeners.append(hear)
+        controller.state.listeners.append(hear)
 
     devices = {"a": first, "b": second, "box": button(begins if fault == "button" else math.inf)}
     bench = supply("a", "1.5 s") + supply("b", "1 s") + BUTTON
@@ -282,7 +282,7 @@ def test_the_screen_calls_only_a_confirmed_stop_safe():
     def run(bench, devices, steps):
         seen = []
         outcome = on_devices(bench, steps, devices, at=[(0, seen.append), (3, stop)])
-        return shown(seen[0].live, seen[0].bench), outcome.result["remarks"]
+        return shown(seen[0].state, seen[0].bench), outcome.result["remarks"]
 
     (row, line), _ = run(supply("a"), {"a": Supply()}, DRIVE)
     assert (row.endswith(State.SAFE), line) == (True, "The rig is safe")
@@ -298,7 +298,7 @@ def test_the_screen_calls_only_a_confirmed_stop_safe():
 )
 def test_one_host_under_two_names_has_one_owner(other):
     def station(address):
-        return Station(Bench({"instruments": {"psu": {"driver": "scpi", "address": address}}}, "bench.toml"))
+        return Links(Bench({"instruments": {"psu": {"driver": "scpi", "address": address}}}, "bench.toml"))
 
     async def both():
         await (owner := station("socket://127.0.0.1:45025")).lock()

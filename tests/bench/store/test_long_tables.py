@@ -51,13 +51,13 @@ def killed(monkeypatch):
 
     def prepare(controller):
         def look():
-            if len(controller.live.findings.tables.get("load", {}).get("rows", [])) < 20:
-                controller.live.loop.call_later(0.05, look)
+            if len(controller.state.findings.tables.get("load", {}).get("rows", [])) < 20:
+                controller.clock.loop.call_later(0.05, look)
                 return
-            controller.live.recorder.flush(sync=True)
-            shutil.copytree(controller.folder, "killed", ignore=shutil.ignore_patterns(".*"))
+            controller.state.recorder.flush(sync=True)
+            shutil.copytree(controller.state.folder, "killed", ignore=shutil.ignore_patterns(".*"))
 
-        controller.live.loop.call_soon(look)
+        controller.clock.loop.call_soon(look)
 
     whole = conduct(job_for(Plan({"protocol": "sequence", "settings": {"steps": steps}}, "a plan")), prepare=prepare)
     assert json.loads((whole.stored.path / "run.json").read_text())["tables"] == whole.result["tables"]

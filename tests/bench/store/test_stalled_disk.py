@@ -31,18 +31,18 @@ def between_bursts(answering, recovers):
 
     def prepare(controller):
         def hang():
-            controller.live.recorder.flush(sync=True)
+            controller.state.recorder.flush(sync=True)
             answering.clear()
-            controller.live.loop.speed = 1.0
+            controller.clock.loop.speed = 1.0
             watch()
 
         def watch():
-            if controller.session.status == "running":
-                controller.live.loop.call_later(0.001, watch)
+            if controller.state.status == "running":
+                controller.clock.loop.call_later(0.001, watch)
             elif recovers:
                 answering.set()
 
-        controller.live.loop.call_at(10, hang)
+        controller.clock.loop.call_at(10, hang)
 
     return conduct(job_for(plan), prepare=prepare)
 

@@ -108,7 +108,7 @@ def test_lost_pressure_is_no_fracture():
     job = job_for("spectrum-fatigue", {"amplitude": "50 MPa", "mean": "-150 MPa"})
 
     def prepare(controller):
-        controller.live.loop.call_at(8, setattr, job.simulation.rig.frame, "_pump", np.zeros_like)
+        controller.clock.loop.call_at(8, setattr, job.simulation.rig.frame, "_pump", np.zeros_like)
 
     run = conduct(job, prepare=prepare)
     assert (run.result["status"], run["failed"]) == ("tripped", None)
@@ -135,7 +135,7 @@ def test_a_pause_unloads_and_goes_on():
     job, seen = job_for("spectrum-fatigue", {"cycles": 40}), []
 
     def prepare(controller):
-        loop = controller.live.loop
+        loop = controller.clock.loop
         loop.call_at(7, lambda: (setattr(loop, "person_is_needed", bool), controller.toggle_pause()))
         loop.call_at(9, lambda: (seen.append(job.simulation.energised()), controller.toggle_pause()))
 
@@ -180,5 +180,5 @@ def test_tension_ends_at_its_force_limit_and_says_so():
 def test_an_extensometer_that_falls_off_trips():
     job = job_for("tension", QUICK_PULL)
     inputs = job.simulation.emulator("amplifier").inputs
-    run = conduct(job, prepare=lambda controller: controller.live.loop.call_at(6, inputs.pop, "2"))
+    run = conduct(job, prepare=lambda controller: controller.clock.loop.call_at(6, inputs.pop, "2"))
     assert "check the extensometer" in run.result["reason"]

@@ -23,10 +23,10 @@ def meddled(at, meddle, settings=ONE):
 
     def prepare(controller):
         def look(_):
-            if controller.live.time >= at and not done:
+            if controller.state.time >= at and not done:
                 done.append(meddle(controller, job.simulation.rig.beam))
 
-        controller.session.listeners.append(look)
+        controller.listeners.append(look)
 
     return conduct(job, prepare=prepare)
 
@@ -79,7 +79,7 @@ def test_rotation_comes_before_the_load_and_the_life_is_counted(settings):
             if "load" in block.names:
                 loaded_at.extend(block["speed"][block["load"] > 1])
 
-        controller.session.listeners.append(look)
+        controller.listeners.append(look)
 
     run = conduct(job, prepare=prepare)
     (row,) = run.rows("specimens")
@@ -110,7 +110,7 @@ def test_the_count_survives_the_wrap_of_the_counter():
             if "turns" in block.names:
                 block["turns"][:] %= 1000
 
-        controller.session.listeners.append(wrap)
+        controller.listeners.append(wrap)
 
     assert conduct(job, prepare=prepare).rows("specimens")[0]["cycles"] == pytest.approx(ITS_LIFE, rel=0.04)
 
@@ -164,9 +164,9 @@ def test_a_pause_stops_the_rig_and_keeps_the_count(loading):
 
     def pause(controller, _):
         controller.toggle_pause()
-        controller.live.loop.call_later(5, lambda: seen.append(controller.job.simulation.energised()))
-        controller.live.loop.call_later(5, controller.toggle_pause)
-        controller.live.loop.person_is_needed = bool
+        controller.clock.loop.call_later(5, lambda: seen.append(controller.job.simulation.energised()))
+        controller.clock.loop.call_later(5, controller.toggle_pause)
+        controller.clock.loop.person_is_needed = bool
 
     run = meddled(15, pause, ONE | {"loading": loading})
     assert seen == [[]]

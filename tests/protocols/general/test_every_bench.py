@@ -82,14 +82,14 @@ def test_a_pause_between_trials_stops_the_rig_and_changes_no_result(protocol):
 
     def prepare(controller):
         def operator(_):
-            live = controller.live
+            live = controller.state
             if live.phase == "paused" and live.pause_wanted:
                 driven.append(job.simulation.energised())
                 controller.toggle_pause()
             elif not driven and live.step and not live.pause_wanted:
                 controller.toggle_pause()
 
-        controller.session.listeners.append(operator)
+        controller.listeners.append(operator)
 
     paused = conduct(job, prepare=prepare)
     assert driven == [[]]
@@ -120,7 +120,7 @@ def test_a_pause_between_trials_stops_the_rig_and_changes_no_result(protocol):
 )
 def test_one_dead_sensor_trips_and_gives_no_figure(protocol, source, at, reason):
     job = job_for(protocol, SHORT[protocol])
-    job.scheduled = [Fault("detach", at, sources=(f"daq.{source}",))]
+    job.injector.faults = [Fault("detach", at, sources=(f"daq.{source}",))]
     outcome = conduct(job)
     assert outcome.result["status"] == "tripped"
     assert re.search(reason, outcome.result["reason"]), outcome.result["reason"]

@@ -16,9 +16,9 @@ import pytest
 
 from bench import InputError
 from bench.basics.settings import overridden
-from bench.engine.job import Job
 from bench.engine.prompts import Attendance
 from bench.hardware.wiring import Bench
+from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 from simulators.plants.specimens import Spring
@@ -36,7 +36,7 @@ def job_on_the_frame(protocol, settings, plant=None, edit=("", ""), **rest):
     typed = [(key, str(value).lower()) for key, value in ({"rate": 20} | (plant or {})).items()]
     simulation = Simulation("home-built", overridden({}, typed), 1)
     simulation.bench = Bench(tomllib.loads(re.sub(*edit, simulation.bench_text)), "bench.toml")
-    return Job(plan, simulation.bench, simulation, seed=1, speed=math.inf, **rest)
+    return PluggedJob(plan, simulation.bench, simulation, seed=1, speed=math.inf, **rest)
 
 
 def on_the_frame(*what, **how):

@@ -83,11 +83,11 @@ def test_another_blade_is_measured_and_not_assumed():
 def test_the_blade_check_can_be_paused():
     def prepare(controller):
         def press(_):
-            paused = controller.live.phase == "paused"
-            if controller.live.pause_wanted == paused and (paused or 2 < controller.live.time < 2.1):
+            paused = controller.state.phase == "paused"
+            if controller.state.pause_wanted == paused and (paused or 2 < controller.state.time < 2.1):
                 controller.toggle_pause()
 
-        controller.session.listeners.append(press)
+        controller.listeners.append(press)
 
     outcome = conduct(job_for("saw-blade", {"other_tensions": [], "taps": 1}, {"mill.blades": 2}), prepare=prepare)
     assert len(outcome.events("pause")) == 2

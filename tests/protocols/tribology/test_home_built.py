@@ -210,10 +210,9 @@ def test_a_motor_that_never_stops_gives_no_friction_unless_the_plan_says_so(plan
     assert "was not zeroed" in remarks(aware)
 
 
-def test_with_nobody_there_a_hand_set_motor_is_taken_to_be_running(monkeypatch):
-    monkeypatch.setattr("bench.engine.controller.Controller._simulated_operator", lambda _: None)
+def test_with_nobody_there_a_hand_set_motor_is_taken_to_be_running():
     job = pin({"wear_from": "none"}, HAND | BLIND)
-    job.attendance.yes = True
+    job.simulated_operator, job.attendance.yes = lambda: None, True
     job.simulation.rig.contact.rpm, job.simulation.rig.contact.weights = constant(RPM), 10.0
     outcome = conduct(job)
     assert outcome["friction_coefficient"] == approx(0.45 + 0.075 / 10, rel=0.02)
@@ -239,9 +238,9 @@ def test_a_pause_stops_a_hand_set_motor_and_starts_it_again():
     job = pin(plant=HAND)
 
     def pause(controller):
-        controller.live.loop.person_is_needed = bool  # or the pause would pass in real time
+        controller.clock.loop.person_is_needed = bool  # or the pause would pass in real time
         controller.toggle_pause()
-        controller.live.loop.call_later(8, controller.toggle_pause)
+        controller.clock.loop.call_later(8, controller.toggle_pause)
 
     outcome = conduct(job, prepare=at(15, pause))
     assert sum("start the motor" in text for text in texts(outcome, "prompt")) == 2

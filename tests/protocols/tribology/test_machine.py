@@ -23,8 +23,8 @@ def at(seconds, action):
 
     def prepare(controller):
         waiting = [action]
-        controller.session.listeners.append(
-            lambda _: controller.live.time >= seconds and waiting and waiting.pop()(controller)
+        controller.listeners.append(
+            lambda _: controller.state.time >= seconds and waiting and waiting.pop()(controller)
         )
 
     return prepare
@@ -137,9 +137,9 @@ def test_a_pause_stops_the_wear_and_the_count_of_distance():
     job = job_for("pin-on-disc", {"speed": "0.5 m/s", "distance": "5 m"})
 
     def pause(controller):
-        controller.live.loop.person_is_needed = bool  # or the pause would pass in real time
+        controller.clock.loop.person_is_needed = bool  # or the pause would pass in real time
         controller.toggle_pause()
-        controller.live.loop.call_later(8, controller.toggle_pause)
+        controller.clock.loop.call_later(8, controller.toggle_pause)
 
     outcome = conduct(job, prepare=at(5, pause))
     assert len(outcome.events("pause")) == 2

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import integrate, signal
 
-from bench.engine.job import Job, continuation
 from bench.files.reading import read
+from bench.jobs import PluggedJob, continuation
 from tests.simulating import conduct, job_for
 
 _TREMOR = np.geomspace(2, 30, 2000)
@@ -53,21 +53,21 @@ def pausing(at, seconds=2.0):
     """For `watched`: asks for one pause, and ends it."""
 
     def act(controller):
-        controller.live.loop.person_is_needed = bool  # or the pause would pass in real time
-        if controller.live.step and controller.live.step.pausable:
-            paused = [event["time"] for _, event in controller.live.events if event["kind"] == "pause"]
-            controller.live.pause_wanted = at < controller.live.time < min(paused, default=np.inf) + seconds
+        controller.clock.loop.person_is_needed = bool  # or the pause would pass in real time
+        if controller.state.step and controller.state.step.pausable:
+            paused = [event["time"] for _, event in controller.state.events if event["kind"] == "pause"]
+            controller.state.pause_wanted = at < controller.state.time < min(paused, default=np.inf) + seconds
 
     return act
 
 
 def stopping(at):
-    return lambda controller: controller.live.time > at and controller.stop()
+    return lambda controller: controller.state.time > at and controller.abort()
 
 
 def resumed(outcome):
     plan, bench, simulation = continuation(outcome.stored)
-    return conduct(Job(plan, bench, simulation, seed=1, speed=np.inf, earlier=outcome.stored))
+    return conduct(PluggedJob(plan, bench, simulation, seed=1, speed=np.inf, earlier=outcome.stored))
 
 
 def watched(protocol, settings=None, plant=None, act=lambda controller: None, **rest):
@@ -78,9 +78,9 @@ def watched(protocol, settings=None, plant=None, act=lambda controller: None, **
     def prepare(controller):
         def look(block):
             if "control" in block.names:
-                log.append((controller.live.time, rig.instruments["daq"].output, rig.table.motion["control"]))
+                log.append((controller.state.time, rig.instruments["daq"].output, rig.table.motion["control"]))
                 act(controller)
 
-        controller.session.listeners.append(look)
+        controller.listeners.append(look)
 
     return conduct(job, prepare=prepare), log

@@ -95,7 +95,7 @@ def test_a_recording_becomes_the_target(tmp_path):
 @pytest.mark.parametrize("controls", [["control"], ["control_2", "control"]])
 def test_a_control_that_falls_off_stops_the_drive_at_once(controls):
     def fall_off(controller):
-        if controller.live.time > 14:
+        if controller.state.time > 14:
             controller.job.simulation.emulator("daq").inputs["ai0"] = lambda times: np.full(len(times), 0.01)
 
     outcome, log = watched("random-psd", QUICK | {"controls": controls}, act=fall_off)
@@ -108,7 +108,7 @@ def test_a_control_that_falls_off_stops_the_drive_at_once(controls):
 def test_a_control_that_works_loose_cannot_double_the_level():
     def loosen(controller):
         rig = controller.job.simulation.rig
-        share = 0.9 ** max(controller.live.time - 13, 0)
+        share = 0.9 ** max(controller.state.time - 13, 0)
         rig.instruments["daq"].inputs["ai0"] = rig.table.sensor("control", 0.05 * share, 0.001)
 
     outcome, log = watched("random-psd", QUICK | {"duration": "60 s"}, act=loosen)

@@ -42,7 +42,7 @@ def test_the_recorded_pulse_is_the_ideal_one(shape, sign, plant):
 
 def test_no_pulse_is_repeated_or_left_out_by_a_pause_and_a_resume():
     def act(controller):
-        fired = len(controller.live.findings.tables.get("pulses", {}).get("rows", []))
+        fired = len(controller.state.findings.tables.get("pulses", {}).get("rows", []))
         pausing(0 if fired else np.inf)(controller)
         stopping(0 if fired == 3 else np.inf)(controller)
 

@@ -46,7 +46,9 @@ def test_levels_may_step_at_a_frequency():
 def test_a_change_of_gain_is_corrected_and_counted():
     def warm_up(controller):
         rig = controller.job.simulation.rig
-        rig.instruments["daq"].inputs["ai0"] = rig.table.sensor("control", 0.05 - 0.01 * (controller.live.time > 13), 0)
+        rig.instruments["daq"].inputs["ai0"] = rig.table.sensor(
+            "control", 0.05 - 0.01 * (controller.state.time > 13), 0
+        )
 
     outcome, _ = watched("sine-sweep", {"start": "400 Hz", "end": "600 Hz", "sweep_rate": "20 Hz/s"}, act=warm_up)
     assert outcome["amplitude_error"] == pytest.approx(20 * np.log10(0.8), abs=0.15)
@@ -57,7 +59,7 @@ def test_a_change_of_gain_is_corrected_and_counted():
 
 def test_a_rattle_that_the_filter_hides_trips():
     def rattle(controller):
-        if controller.live.time > 13:
+        if controller.state.time > 13:
             rig = controller.job.simulation.rig
             sensor = rig.table.sensor("control", 0.05, 0)
             rig.instruments["daq"].inputs["ai0"] = lambda times: sensor(times) + 0.25 * (times == times[0])

@@ -1,4 +1,4 @@
-"""Writing one run's folder: a new one, or the next leg of one that was cut short."""
+"""The owner of a run's folder while it is written: a new one, or the next leg of one that was cut short."""
 
 import contextlib
 import datetime
@@ -14,7 +14,7 @@ from typing import Any
 from bench.basics.blocks import Block
 from bench.basics.errors import BenchError, InputError
 from bench.engine.job import Job
-from bench.engine.session import Session
+from bench.engine.live_bench import LiveBench
 from bench.files.runs import StoredRun
 from bench.hardware.rewiring import changed_connections
 from bench.plans.plots import Plot
@@ -28,10 +28,10 @@ from bench.store.sealing import mend, seal
 from bench.store.stall import unless_stalled
 
 
-class Archive:
-    def __init__(self, job: Job, session: Session) -> None:
+class FolderWriter:
+    def __init__(self, job: Job, live: LiveBench) -> None:
         """Creates or reopens the folder, and starts the run's clock."""
-        self._job, self._session, self._live = job, session, session.live
+        self._job, self._live, self._state = job, live, live.state
         self.manifest: dict[str, Any] = {}
         self.saved: dict[str, Any] = {}
         self.last_readings: dict[str, float] = {}
@@ -45,17 +45,18 @@ class Archive:
         self._lock = store.hold(self.folder)
         try:
             start = self._reopen(now) if job.earlier else self._create(now)
-            self._writer = ManifestWriter(self.folder, self.manifest, self._live.findings)
+            self._manifest_writer = ManifestWriter(self.folder, self.manifest, self._state.findings)
             started = datetime.datetime.fromisoformat(self.manifest["started"])
             self.recorder = Recorder(
-                self.folder, self._writer, job.bench.channels, started, self._failed, may_wait=job.virtual
+                self.folder, self._manifest_writer, job.bench.channels, started, self._failed, may_wait=job.virtual
             )
         except BaseException:
             store.release(self._lock)
             raise
-        self._live.origin, self._live.recorder = self._live.loop.time() - start, self.recorder
-        self._bursts = job.needs.bursts and BurstFilter(job.needs.bursts, self.recorder.add, self._live.journal)
-        session.listeners.append(self._add)
+        live.clock.set(start)
+        self._state.folder, self._state.recorder = self.folder, self.recorder
+        self._bursts = job.needs.bursts and BurstFilter(job.needs.bursts, self.recorder.add, self._state.journal)
+        live.listeners.append(self._add)
         self._journal_start()
 
     def begin(self, time: float) -> None:
@@ -73,24 +74,24 @@ class Archive:
             self._bursts.keep(until)
 
     def save_findings(self) -> None:
-        self._writer.changed = True
+        self._manifest_writer.changed = True
 
     def checkpoint(self, state: dict[str, Any]) -> None:
         try:
             self.saved.update(json.loads(json.dumps(state, allow_nan=False)))
         except ValueError:
-            if self._session.status == "running":
+            if self._state.status == "running":
                 raise
             return  # it holds the invalid reading that ended the run, so the one before it stands
         self._save_plots()
-        rows = {name: len(table["rows"]) for name, table in self._live.findings.tables.items()}
-        plant = {"plant": self._job.simulation.rig.snapshot()} if self._job.simulation else {}
-        tally = self._session.health.coverage.tally(self._live.time)
-        self._live.journal("checkpoint", ", ".join(state), state=dict(self.saved), rows=rows, coverage=tally, **plant)
+        rows = {name: len(table["rows"]) for name, table in self._state.findings.tables.items()}
+        plant = {"plant": self._job.simulation.snapshot()} if self._job.simulation else {}
+        tally = self._live.health.coverage.tally(self._state.time)
+        self._state.journal("checkpoint", ", ".join(state), state=dict(self.saved), rows=rows, coverage=tally, **plant)
 
     def finish(self) -> dict[str, Any]:
         """Store the outcome and return it. The rig is safe by now, so this may take its time."""
-        session = self._session
+        live, state = self._live, self._state
         self.begin(-math.inf)
         self.keep_samples(math.inf)
         self.recorder.close_samples()
@@ -98,33 +99,33 @@ class Archive:
             try:
                 evaluate(StoredRun(self.folder))
             except Exception as error:
-                session.end("error", str(error) if isinstance(error, BenchError) else f"internal error: {error!r}")
-        if self.recorder.failure and session.status == "completed":
-            session.end("error", self.recorder.failure)
-        completed = session.status == "completed"
-        coverage, least = session.health.coverage.percentages(self._live.time), self._job.plan.file.min_coverage
-        thinnest, roles = session.health.coverage.thinnest, self._job.needs.roles
+                live.end("error", str(error) if isinstance(error, BenchError) else f"internal error: {error!r}")
+        if self.recorder.failure and state.status == "completed":
+            live.end("error", self.recorder.failure)
+        completed = state.status == "completed"
+        coverage, least = live.health.coverage.percentages(self._state.time), self._job.plan.file.min_coverage
+        thinnest, roles = live.health.coverage.thinnest, self._job.needs.roles
         verdict, checks = judge(
             self._job.needs.limits if completed else {},
-            self._live.findings,
+            self._state.findings,
             {name: min(share, thinnest.get(name, share)) for name, share in coverage.items() if name in roles},
             MIN_COVERAGE if least is None else least,
         )
-        self._live.journal("end", f"{session.status}: {session.reason or f'verdict {verdict}'}")
+        self._state.journal("end", f"{state.status}: {state.reason or f'verdict {verdict}'}")
         self._save_plots()
         self.recorder.close()
-        self._live.recorder = None
+        self._state.recorder = None
         ended = datetime.datetime.now().astimezone()
         # A new dict, as a write that has stalled may yet store the old one.
-        self.manifest = self.manifest | {"status": session.status, "verdict": verdict, "reason": session.reason or None}
-        self.manifest |= {"checks": checks, "coverage": coverage, "unconfirmed": list(session.unconfirmed)}
-        self.manifest |= {"ended": ended.isoformat(), "duration": round(self._live.time, 4)}
+        self.manifest = self.manifest | {"status": state.status, "verdict": verdict, "reason": state.reason or None}
+        self.manifest |= {"checks": checks, "coverage": coverage, "unconfirmed": list(state.unconfirmed)}
+        self.manifest |= {"ended": ended.isoformat(), "duration": round(self._state.time, 4)}
         try:
             if self.recorder.abandoned:
                 raise OSError("the disk does not answer")
             seal(self.folder, self._document())
         except OSError as error:
-            reason = f"{session.reason}; " * bool(session.reason) + f"the run's end could not be stored ({error})"
+            reason = "; ".join(filter(None, [state.reason, f"the run's end could not be stored ({error})"]))
             self.manifest |= {"status": "error", "verdict": "none", "reason": reason}
         finally:
             with contextlib.suppress(OSError):
@@ -148,7 +149,7 @@ class Archive:
             "plan": job.plan.resolved(),
             "limits": {name: vars(limit) for name, limit in job.needs.limits.items()},
             "bench": job.bench.resolved(),
-            "instruments": dict(self._live.identities),
+            "instruments": dict(self._state.identities),
             "expired_calibrations": job.expired,
             "simulation": job.stored_simulation(),
             "breaks": [],
@@ -157,11 +158,11 @@ class Archive:
 
     def _reopen(self, now: datetime.datetime) -> float:
         """Take the findings back to the last checkpoint. Returns the run time at which this leg starts."""
-        job, findings = self._job, self._live.findings
+        job, findings = self._job, self._state.findings
         earlier = StoredRun(self.folder)
         assert job.earlier
         self.manifest = manifest = earlier.manifest if earlier.sealed else job.earlier.manifest
-        job.require_same_instruments(self._live.identities)
+        job.require_same_instruments(self._state.identities)
         mend(self.folder)
         checkpoint: dict[str, Any] = {"time": 0.0, "state": {}, "rows": {}}
         last = 0.0
@@ -175,7 +176,7 @@ class Archive:
                     self.last_readings[block.names[0]] = float(block.values[0, -1])
         self.saved.update(checkpoint["state"])
         if "coverage" in checkpoint:
-            self._session.health.coverage.take_over(checkpoint["coverage"])
+            self._live.health.coverage.take_over(checkpoint["coverage"])
         findings.results, findings.remarks = manifest["results"], manifest["remarks"]
         findings.plots = {plot.title: plot for plot in earlier.plots()}
         for name, count in checkpoint["rows"].items():
@@ -184,7 +185,7 @@ class Archive:
                 raise InputError(f"{self.folder}: has lost rows of {name}; restore it from a copy, or start a new run")
             findings.tables[name] = table | {"rows": table["rows"][:count]}
         if job.simulation and "plant" in checkpoint:
-            job.simulation.rig.restore(checkpoint["plant"])
+            job.simulation.restore(checkpoint["plant"])
         by_the_wall = (now - datetime.datetime.fromisoformat(manifest["started"])).total_seconds()
         start = last + 1.0 if job.virtual else max(by_the_wall, last + 0.001)
         this_break = {"status": manifest["status"], "reason": manifest["reason"], "resumed": now.isoformat()}
@@ -195,36 +196,35 @@ class Archive:
         return start
 
     def _journal_start(self) -> None:
-        job, journal = self._job, self._live.journal
+        job, journal = self._job, self._state.journal
         if job.earlier:
             at = self.manifest["breaks"][-1]["checkpoint"]
             journal("resume", f"resumed from the checkpoint at {at:.1f} s" if at else "resumed from the beginning")
             for change in () if job.simulation else changed_connections(self.manifest["bench"], job.bench):
                 journal("note", change)
         else:
-            journal("start", f"{job.plan.name} on {job.bench.name}{' (simulated)' * job.simulated}")
+            journal("start", job.title)
         for name, due in job.expired.items():
             journal("override", f"run with the calibration of {name} expired since {due}")
 
     def _document(self) -> dict[str, Any]:
-        return self.manifest | self._live.findings.to_json()
+        return self.manifest | self._state.findings.to_json()
 
     def _add(self, block: Block) -> None:
         if self._early is not None:
             self._early.append(block)
         elif kept := block.between(*self._window):
-            if self._session.status != "running":  # a stop can take longer than the seconds that are held
+            if self._state.status != "running":  # a stop can take longer than the seconds that are held
                 self.keep_samples(math.inf)
             (self._bursts or self.recorder).add(kept)
 
     def _save_plots(self) -> None:
-        if (plots := self._live.findings.plots) is not self._saved_plots:
+        if (plots := self._state.findings.plots) is not self._saved_plots:
             self._saved_plots = plots
             self.recorder.replace(store.PLOTS, lambda: [plot.to_json() for plot in plots.values()])
 
     def _failed(self, reason: str) -> None:
-        with contextlib.suppress(RuntimeError):  # the loop has closed, and `finish` looks for itself
-            self._live.loop.call_soon_threadsafe(self._session.end, "error", reason)
+        self._live.clock.call(self._live.end, "error", reason)  # once the loop has closed, `finish` looks for itself
 
 
 _RUNNING: dict[str, Any] = {

@@ -50,11 +50,11 @@ def test_a_broker_that_is_down_or_restarted_changes_no_result(mosquitto):
     job = job_for("record", {"duration": "20 s"}, mqtt=mosquitto.url, speed=0.05)
 
     def restart(controller):
-        wait_for(lambda: controller.live.broker == "ok")
+        wait_for(lambda: controller.state.broker == "ok")
         mosquitto.stop()
-        wait_for(lambda: controller.live.broker == "offline")
+        wait_for(lambda: controller.state.broker == "offline")
         mosquitto.start()
-        wait_for(lambda: controller.live.broker == "ok")
+        wait_for(lambda: controller.state.broker == "ok")
         controller.set_speed(float("inf"))
 
     disturbed = conduct(job, prepare=lambda controller: threading.Thread(target=restart, args=[controller]).start())
@@ -81,11 +81,11 @@ def test_only_a_fresh_stop_counts_and_only_where_it_is_enabled(mosquitto, enable
         for order in (json.dumps({"time": time.time() - 60}), '{"run": "another"}', "", "start"):
             client(mosquitto, "pub", "-t", STOP, "-m", order)
         two_more_updates()
-        assert controller.session.status == "running"
+        assert controller.state.status == "running"
         client(mosquitto, "pub", "-t", STOP, "-m", json.dumps({"time": time.time()}))
         wait_for(controller.done.is_set) if enabled else two_more_updates()
     finally:
-        controller.stop()
+        controller.abort()
     assert controller.outcome()["reason"] == ("stopped over MQTT" if enabled else "stopped by the operator")
 
 

@@ -1,16 +1,16 @@
 """The latest state of a run. The engine writes it; screens and telemetry read it from their own threads."""
 
-import asyncio
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from bench.basics.blocks import Block
+from bench.basics.clock import RunClock
 from bench.plans.findings import Findings
 from bench.plans.prompt import Prompt
-from bench.safety.standing import Standing
 from bench.store.recorder import Recorder
 
 
@@ -24,22 +24,25 @@ class Step:
 
 
 @dataclass
-class Live:
+class RunState:
     """Nothing here ever waits for a reader: one that falls behind just misses states."""
 
-    loop: asyncio.AbstractEventLoop
+    clock: RunClock
     phase: str = "connecting"
     """connecting, running, paused, stopping or ended."""
-    origin: float | None = None
-    """The loop's time at run time zero."""
-    ended_at: float | None = None
+    status: str = "running"
+    reason: str = ""
+    unconfirmed: Mapping[str, str] = field(default_factory=dict)
+    """The actuators whose last stop failed, and why."""
+    folder: Path | None = None
+    result: dict[str, Any] | None = None
+    report_failure: str | None = None
     steps: list[str] = field(default_factory=list)
     step: Step | None = None
     prompt: Prompt | None = None
     pause_wanted: bool = False
     findings: Findings = field(default_factory=Findings)
     latest: dict[str, Block] = field(default_factory=dict)
-    standings: Mapping[str, Standing] = field(default_factory=dict)
     identities: dict[str, str] = field(default_factory=dict)
     health: dict[str, str] = field(default_factory=dict)
     broker: str | None = None
@@ -54,15 +57,7 @@ class Live:
 
     @property
     def time(self) -> float:
-        """The run's clock."""
-        if self.ended_at is not None:
-            return self.ended_at
-        return 0.0 if self.origin is None else self.loop.time() - self.origin
-
-    @property
-    def setpoints(self) -> dict[str, float]:
-        """What each actuator was last told. Its standing says whether it heard."""
-        return {name: standing.asked for name, standing in self.standings.items()}
+        return self.clock.time
 
     def reading(self, channel: str) -> float:
         block = self.latest.get(channel)

@@ -6,7 +6,7 @@ import pytest
 
 from bench import Driver, InputError
 from bench.basics import plugins
-from bench.hardware.links import Station
+from bench.hardware.links import Links
 from bench.hardware.wiring import Bench
 from tests.links import virtually
 
@@ -84,9 +84,9 @@ def test_one_port_under_two_names_is_one_port(monkeypatch):
             opened.append(self.address)
 
     async def work():
-        station = Station(bench_of(DRIVE, RELAYS | {"address": str(alias)}))
+        station = Links(bench_of(DRIVE, RELAYS | {"address": str(alias)}))
         return [(await station.reach(name)).link for name in ("one", "two")]
 
-    monkeypatch.setattr(Station, "_new_link", lambda *_: Counted(PORT))
+    monkeypatch.setattr(Links, "_new_link", lambda *_: Counted(PORT))
     one, two = virtually(work())
     assert (one, opened) == (two, [PORT])

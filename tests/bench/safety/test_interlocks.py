@@ -11,6 +11,7 @@ from bench.basics.settings import validate
 from bench.hardware.benchfile import BenchFile
 from bench.hardware.interlocks import rules_of
 from bench.plans.plan import Plan
+from bench.safety.interlocks import breach
 from simulators.rigs.sawmill_bench import bench_file
 from tests.simulating import conduct, job_for
 
@@ -100,8 +101,8 @@ def test_bounds_as_people_write_them(requires, bounds):
 
 def test_no_reading_is_no_permission():
     (rule,) = rules('outlet = { max = "30 degC" }')
-    assert "needs a valid reading of outlet" in rule.broken({"outlet": math.nan}, {"pump"})
-    assert rule.broken({"outlet": math.nan}, set()) is None
+    assert "needs a valid reading of outlet" in breach(rule, {"outlet": math.nan}, {"pump"})
+    assert breach(rule, {"outlet": math.nan}, set()) is None
 
 
 @pytest.mark.parametrize(

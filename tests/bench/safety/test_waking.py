@@ -13,7 +13,7 @@ import tomlkit
 
 import bench
 from bench import InstrumentError, Link, now
-from bench.hardware.links import LOCK_WAIT, Station
+from bench.hardware.links import LOCK_WAIT, Links
 from bench.hardware.wiring import Bench
 from bench.safety import takeover
 from bench.safety.stop import PERSISTENCE, Stop
@@ -68,7 +68,7 @@ def wired(monkeypatch):
             links[name] = Board(boot, KINDS[kind][1])
             return links[name]
 
-        monkeypatch.setattr(Station, "_new_link", new_link)
+        monkeypatch.setattr(Links, "_new_link", new_link)
         instruments = {
             name: KINDS[kind][0] | {"address": f"/{Path.cwd()}/{name}"} for name, (kind, _) in boards.items()
         }
@@ -103,7 +103,7 @@ def test_a_link_that_is_reopened_for_the_stop_is_waited_for_and_holds_up_no_othe
     described, links = wired(first=(kind, 3.0), second=("acknowledged", 0))
 
     async def work():
-        (await (station := Station(described)).reach("first")).link.lost("unplugged")
+        (await (station := Links(described)).reach("first")).link.lost("unplugged")
         await asyncio.sleep(10)
         return await Stop(described, station.reach, journal_to([])).finish(0.0)
 
@@ -118,12 +118,12 @@ def test_a_board_that_never_wakes_is_given_up(wired):
     assert "was not acknowledged" in unconfirmed["frame_motor"]
     assert PERSISTENCE <= took < PERSISTENCE + 8
     with pytest.raises(InstrumentError, match="no answer"):
-        virtually(Station(wired(frame=("scpi", 1000))[0]).identify("frame"))
+        virtually(Links(wired(frame=("scpi", 1000))[0]).identify("frame"))
 
 
 @pytest.mark.parametrize("boot", [0.05, 0.15, 0.9, 1.6, 3.0])
 def test_a_banner_is_not_taken_for_an_identity(wired, boot):
-    assert virtually(Station(wired(frame=("scpi", boot))[0]).identify("frame")) == "Home,Frame,1,1.0"
+    assert virtually(Links(wired(frame=("scpi", boot))[0]).identify("frame")) == "Home,Frame,1,1.0"
 
 
 class Resetting(MemoryLink):
@@ -152,12 +152,12 @@ def test_every_driver_is_identified_behind_such_a_board(monkeypatch, rig, boot):
         document = simulation.bench.resolved()
         for name, instrument in document["instruments"].items():
             instrument["address"] = f"/dev/{name}" if "::" in instrument["address"] else instrument["address"]
-        station = Station(Bench(document, "bench.toml"))
+        station = Links(Bench(document, "bench.toml"))
         names = [name for name, driver in station.drivers.items() if driver.uses_link]
-        expected = await asyncio.gather(*map(Station(simulation.bench, simulation).identify, names))
+        expected = await asyncio.gather(*map(Links(simulation.bench, simulation).identify, names))
         usual = now()
         monkeypatch.setattr(Resetting, "boot", boot)
-        monkeypatch.setattr(Station, "_new_link", lambda _, name: Resetting(name, simulation.emulator(name)))
+        monkeypatch.setattr(Links, "_new_link", lambda _, name: Resetting(name, simulation.emulator(name)))
         assert await asyncio.gather(*map(station.identify, names)) == expected
         if not boot:
             assert now() - usual <= usual + 0.11
