@@ -1,4 +1,4 @@
-"""The core of hilbench. The names here and in `bench.analysis` are the public API."""
+"""The core of hilbench. docs/python.md says what is public, and docs/architecture.md where things are."""
 
 from bench.basics.blocks import Array, Batch, Block
 from bench.basics.clock import now, second_look, ticks

@@ -11,6 +11,7 @@ def label(name: str) -> str:
 
 
 def heading(name: str, unit: str) -> str:
+    """Of a column or an axis: `peak force (N)`."""
     return f"{label(name)} ({pretty(unit)})" if unit else label(name)
 
 

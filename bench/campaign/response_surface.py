@@ -21,7 +21,7 @@ TERMS = {"term": "", "coefficient": "", "standard_error": "", "p": "", "signific
 def describe_surface(
     surface: Surface, factors: list[Column], response: Column, maximum: bool, findings: Findings
 ) -> None:
-    """The columns hold the runs that were fitted."""
+    """Add a fitted surface to the findings. The columns hold the runs that were fitted."""
     names = [column.name for column in factors]
     x, y = np.array([column.values for column in factors]).T, response.values
     point, best = surface.best(maximum=maximum)

@@ -21,7 +21,7 @@ _quiet.propagate = False
 
 @dataclass(frozen=True)
 class Broker:
-    """It never holds the password, so it can be shown and stored."""
+    """An MQTT broker, from `Broker.at(url)`. It never holds the password, so it can be shown and stored."""
 
     LOGIN: ClassVar[str] = f"{USER} and {PASSWORD}"
     """The variables that a login comes from, for messages."""

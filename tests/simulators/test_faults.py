@@ -59,10 +59,10 @@ class Watch:
 
     async def _watch(self, faults):
         bench, name = self.simulation.bench, self.channel.instrument
-        station = Links(bench, self.simulation)
+        links = Links(bench, self.simulation)
         self.simulation.power_up()
-        await station.identify(name)
-        await (driver := station.drivers[name]).start()
+        await links.identify(name)
+        await (driver := links.drivers[name]).start()
         for text in faults:
             fault = Fault.parse(f"{text}@0", bench, Needs(bench, "none", "no plan"))
             asyncio.get_running_loop().call_later(STRIKES, self.simulation.inject, fault)

@@ -84,8 +84,8 @@ def test_one_port_under_two_names_is_one_port(monkeypatch):
             opened.append(self.address)
 
     async def work():
-        station = Links(bench_of(DRIVE, RELAYS | {"address": str(alias)}))
-        return [(await station.reach(name)).link for name in ("one", "two")]
+        links = Links(bench_of(DRIVE, RELAYS | {"address": str(alias)}))
+        return [(await links.reach(name)).link for name in ("one", "two")]
 
     monkeypatch.setattr(Links, "_new_link", lambda *_: Counted(PORT))
     one, two = virtually(work())

@@ -274,15 +274,15 @@ def test_one_whose_sensor_goes_silent_while_it_turns_has_not_been_seen_to_stop()
     assert outcome.events("safe")[0]["text"].endswith("not confirmed (speed went silent at 600 rpm)")
 
 
-def shown(live, bench):
-    return panels.readouts(bench, live, [], 60)[-1].plain.strip(), panels.rest(live)
+def shown(live):
+    return panels.readouts(live, [], 60)[-1].plain.strip(), panels.rest(live.stop)
 
 
 def test_the_screen_calls_only_a_confirmed_stop_safe():
     def run(bench, devices, steps):
         seen = []
         outcome = on_devices(bench, steps, devices, at=[(0, seen.append), (3, stop)])
-        return shown(seen[0].state, seen[0].bench), outcome.result["remarks"]
+        return shown(seen[0]), outcome.result["remarks"]
 
     (row, line), _ = run(supply("a"), {"a": Supply()}, DRIVE)
     assert (row.endswith(State.SAFE), line) == (True, "The rig is safe")
@@ -297,13 +297,13 @@ def test_the_screen_calls_only_a_confirmed_stop_safe():
     "other", ["socket://localhost:45025", "TCPIP::localhost::45025::SOCKET", "TCPIP0::127.0.0.1::45025::SOCKET"]
 )
 def test_one_host_under_two_names_has_one_owner(other):
-    def station(address):
+    def links(address):
         return Links(Bench({"instruments": {"psu": {"driver": "scpi", "address": address}}}, "bench.toml"))
 
     async def both():
-        await (owner := station("socket://127.0.0.1:45025")).lock()
+        await (owner := links("socket://127.0.0.1:45025")).lock()
         try:
-            await station(other).lock()
+            await links(other).lock()
         finally:
             await owner.close(drivers=False)
 

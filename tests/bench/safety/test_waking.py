@@ -103,9 +103,9 @@ def test_a_link_that_is_reopened_for_the_stop_is_waited_for_and_holds_up_no_othe
     described, links = wired(first=(kind, 3.0), second=("acknowledged", 0))
 
     async def work():
-        (await (station := Links(described)).reach("first")).link.lost("unplugged")
+        (await (links := Links(described)).reach("first")).link.lost("unplugged")
         await asyncio.sleep(10)
-        return await Stop(described, station.reach, journal_to([])).finish(0.0)
+        return await Stop(described, links.reach, journal_to([])).finish(0.0)
 
     assert virtually(work()) == {}
     assert links["first"].stopped_at >= 13
@@ -152,13 +152,13 @@ def test_every_driver_is_identified_behind_such_a_board(monkeypatch, rig, boot):
         document = simulation.bench.resolved()
         for name, instrument in document["instruments"].items():
             instrument["address"] = f"/dev/{name}" if "::" in instrument["address"] else instrument["address"]
-        station = Links(Bench(document, "bench.toml"))
-        names = [name for name, driver in station.drivers.items() if driver.uses_link]
+        links = Links(Bench(document, "bench.toml"))
+        names = [name for name, driver in links.drivers.items() if driver.uses_link]
         expected = await asyncio.gather(*map(Links(simulation.bench, simulation).identify, names))
         usual = now()
         monkeypatch.setattr(Resetting, "boot", boot)
         monkeypatch.setattr(Links, "_new_link", lambda _, name: Resetting(name, simulation.emulator(name)))
-        assert await asyncio.gather(*map(station.identify, names)) == expected
+        assert await asyncio.gather(*map(links.identify, names)) == expected
         if not boot:
             assert now() - usual <= usual + 0.11
 
