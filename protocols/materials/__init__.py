@@ -1,1 +1,1 @@
-"""Tests that load a specimen slowly on an axis."""
+"""Tension, compression and creep: tests that load a specimen slowly on an axis."""

@@ -2,9 +2,9 @@ import numpy as np
 from pydantic import Field
 
 from bench import Axis, Curve, Millimetres, Needs, Newtons, Percent, Run, Settings, Trip, protocol
-from protocols.materials import loading
-from protocols.materials.loading import CROSSHEAD, Speed, Tare
-from protocols.materials.static_curve import curve_plot, evaluate
+from protocols.materials import load_frame
+from protocols.materials.compression_results import curve_plot, evaluate
+from protocols.materials.load_frame import CROSSHEAD, Speed, Tare
 
 LOADING_TIME = 10.0
 """The least seconds in which the force may rise to max_force."""
@@ -32,7 +32,7 @@ def needs(needs: Needs, settings: CompressionSettings) -> None:
     wiring = needs.axis(CROSSHEAD, "compression", extensometer=False, forces=forces, speeds={"speed": settings.speed})
     if not wiring.takes_position:
         needs.actuator(wiring.actuator, "mm/min", speed=-wiring.sign * settings.speed)
-    loading.declare_sensors(needs, or_extensometer=False)
+    load_frame.declare_sensors(needs, or_extensometer=False)
     needs.results(linear_from="N", linear_to="N", stiffness="N/mm", working_load="N")
     needs.results(working_displacement="mm", working_margin="N", peak_force="N")
     needs.limit("working_margin", min=0)
@@ -52,7 +52,7 @@ async def compression(run: Run, settings: CompressionSettings) -> None:
     if "origin" in run.saved:  # a curve cannot be continued: the specimen has relaxed meanwhile
         await _unload(run, settings, axis)
     else:
-        await loading.zero_the_force(run, axis, tare=settings.tare)
+        await load_frame.zero_the_force(run, axis, tare=settings.tare)
         run.checkpoint(origin=axis.position)
     if "working_load" not in run.saved:
         curve = await _load(run, settings, axis)

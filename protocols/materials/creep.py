@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from bench import Array, Axis, Millimetres, Needs, Newtons, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis.glitches import noise_of
-from protocols.materials import loading
-from protocols.materials.loading import CROSSHEAD, Tare
+from protocols.materials import load_frame
+from protocols.materials.load_frame import CROSSHEAD, Tare
 
 FORCE = 300.0
 PRECISION = 0.02
@@ -49,7 +49,7 @@ class CreepSettings(Settings):
 def needs(needs: Needs, settings: CreepSettings) -> None:
     forces = {"max_force": settings.max_force or 0.0} if settings.extension else {"force": settings.force or FORCE}
     wiring = needs.axis(CROSSHEAD, settings.loading, extensometer=settings.loading == "tension", forces=forces)
-    loading.declare_sensors(needs, or_extensometer=True)
+    load_frame.declare_sensors(needs, or_extensometer=True)
     if settings.extension and not settings.max_force and 1 not in wiring.trips:
         needs.refuse("max_force", f"the bench has no trip on the force in {settings.loading}, so give this limit")
     needs.confirmation("fitted")
@@ -82,7 +82,7 @@ async def creep(run: Run, settings: CreepSettings) -> None:
 async def _load(run: Run, settings: CreepSettings, axis: Axis) -> None:
     run.step("Load")
     if "tared" not in run.saved:
-        await loading.zero_the_force(run, axis, tare=settings.tare)
+        await load_frame.zero_the_force(run, axis, tare=settings.tare)
         run.checkpoint(tared=True)
     if "origin" in run.saved:
         run.remark("The test was interrupted. Nothing was held meanwhile, and that time is not counted.")
@@ -167,7 +167,7 @@ def _remark(run: Run, settings: CreepSettings, time: Array, force: Array, extens
     wiring = run.axes[CROSSHEAD]
     if "extension" not in wiring.sensors:
         frame = wiring.table.stiffness
-        if remark := loading.frame_remark(frame, None, "the extensions and the relaxation"):
+        if remark := load_frame.frame_remark(frame, None, "the extensions and the relaxation"):
             run.remark(remark)
         if frame and settings.extension and (back := (force[0] - force[-1]) / frame) > STEADY * settings.extension:
             run.remark(

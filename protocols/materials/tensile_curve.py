@@ -20,7 +20,7 @@ from bench import (
     only_recording,
 )
 from protocols.columns import converts, named, only
-from protocols.materials.loading import SquareMillimetres
+from protocols.materials.load_frame import SquareMillimetres
 from protocols.materials.tensile_results import ModulusSettings, evaluate, evaluate_run
 
 _SET_POINT = r"soll|set.?point|command|demand|target|true|wahre|transvers|quer"

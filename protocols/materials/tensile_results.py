@@ -22,7 +22,7 @@ from bench import (
 from bench.analysis import keep_peaks
 from bench.analysis.glitches import noise_of, wild_samples
 from bench.analysis.tensile import PROOF_STRAIN, Tensile, tensile, without_slips
-from protocols.materials.loading import frame_remark
+from protocols.materials.load_frame import frame_remark
 
 RESULTS = {
     "modulus": "MPa", "rp02": "MPa", "rm": "MPa", "peak_force": "N",

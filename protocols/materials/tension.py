@@ -15,9 +15,9 @@ from bench import (
     protocol,
     read_recording,
 )
-from protocols.materials import loading, tensile_results
-from protocols.materials.loading import CROSSHEAD, Speed, SquareMillimetres, Tare
-from protocols.materials.tensile_progress import LiveCurve
+from protocols.materials import load_frame, tensile_results
+from protocols.materials.load_frame import CROSSHEAD, Speed, SquareMillimetres, Tare
+from protocols.materials.tensile_live_curve import LiveCurve
 
 
 class TensionSettings(tensile_results.ModulusSettings):
@@ -46,7 +46,7 @@ def needs(needs: Needs, settings: TensionSettings) -> None:
     forces = {"max_force": settings.max_force}
     speeds = {"speed": settings.speed, "plastic_speed": settings.plastic_speed}
     needs.axis(CROSSHEAD, "tension", extensometer=settings.extensometer, forces=forces, speeds=speeds)
-    loading.declare_sensors(needs, or_extensometer=True)
+    load_frame.declare_sensors(needs, or_extensometer=True)
     if settings.area:
         needs.confirmation("fitted")
     else:
@@ -71,7 +71,7 @@ async def tension(run: Run, settings: TensionSettings) -> None:
     if "area" in run.saved:
         run.remark("The test was interrupted, and the specimen may have relaxed or aged meanwhile.")
     else:
-        await loading.zero_the_force(run, axis, tare=settings.tare)
+        await load_frame.zero_the_force(run, axis, tare=settings.tare)
         wiring = run.axes[CROSSHEAD]
         measured = {"sensors": wiring.sensors, "sign": wiring.sign, "frame": wiring.table.stiffness}
         run.checkpoint(area=area, gauge_length=settings.gauge_length, start=run.time, **measured)

@@ -8,8 +8,8 @@ from bench import Array, Curve, Plot, Run, Series
 from bench.analysis import StraightPart, keep_peaks, straight_part
 from bench.analysis.curves import curve_scatter
 from bench.analysis.glitches import noise_of
-from protocols.materials import loading
-from protocols.materials.loading import CROSSHEAD
+from protocols.materials import load_frame
+from protocols.materials.load_frame import CROSSHEAD
 
 DOUBTFUL = 0.03
 """A stiffness that noise could move by this share gets a remark."""
@@ -69,7 +69,7 @@ def _remark_on(run: Run, line: StraightPart, travel: Array, force: Array) -> Non
     wiring = run.axes[CROSSHEAD]
     if wiring.sensors["position"] == "displacement" and not wiring.table.stiffness:
         run.remark("The displacement is taken as the specimen's own, with no give of the frame in it.")
-    elif remark := loading.frame_remark(wiring.table.stiffness, line.slope, "the stiffness"):
+    elif remark := load_frame.frame_remark(wiring.table.stiffness, line.slope, "the stiffness"):
         run.remark(remark)
 
 

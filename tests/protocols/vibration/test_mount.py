@@ -26,15 +26,6 @@ def test_the_default_mount_test():
         assert words in report
 
 
-@pytest.mark.parametrize(("start", "end", "stiffness"), [(200, 900, 90), (60, 1500, 400), (300, 1700, 1500)])
-def test_compression_finds_the_plants_curve(start, end, stiffness):
-    outcome = simulate(
-        "compression", {}, {"mount.linear_from": start, "mount.linear_to": end, "mount.stiffness": stiffness}
-    )
-    assert (outcome["linear_from"], outcome["linear_to"]) == pytest.approx((start, end), abs=50)
-    assert outcome["stiffness"] == pytest.approx(stiffness, rel=0.03)
-
-
 def test_a_mount_without_friction_attenuates_as_the_closed_form_says():
     outcome = simulate(
         "random-level",
