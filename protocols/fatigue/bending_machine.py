@@ -52,11 +52,8 @@ class MachineSettings(Settings):
 
 async def tare_load(run: Run, first_load: float) -> None:
     """Before the first specimen, if the bench has a load cell."""
-    if (
-        "load" in run.channels
-        and not run.saved
-        and abs((await run.measure("load", 0.3)).mean) < LARGEST_ZERO * first_load
-    ):
+    is_due = "load" in run.channels and not run.saved
+    if is_due and abs((await run.measure("load", 0.3)).mean) < LARGEST_ZERO * first_load:
         await tare_unloaded(run, "load", first_load)
 
 
@@ -103,12 +100,13 @@ async def run_specimen(run: Run, settings: MachineSettings, group: float, level:
     run.step(f"Specimen {number}: prepare")
     if resumed := run.saved.get("specimen"):
         specimen = _Specimen(**resumed)
-        run.remark(
+        text = (
             f"Specimen {number} was interrupted, and its count went on from {specimen.cycles:.0f} cycles. "
             f"Up to 2 s of cycles ({settings.speed / 30:.0f}) before the rig began to stop are not counted."
-            + " Nor are those that it turned under its weights while it ran down."
-            * (settings.loading == "weights")
         )
+        if settings.loading == "weights":
+            text += " Nor are those that it turned under its weights while it ran down."
+        run.remark(text)
     else:
         text = f"Fit specimen {number} ({group:g} mm), with no load on it. What is its diameter where it will break?"
         low, high = group * (1 - DIAMETER_TOLERANCE), group * (1 + DIAMETER_TOLERANCE)

@@ -117,8 +117,9 @@ def _meaning_of_one(column: Column) -> bool | None:
 def _by_the_lives(column: Column, cells: list[str], lives: Array | None, findings: Findings) -> Flags:
     """Flags under a heading that does not say which is which. Run-outs are the longest lives."""
     ones = np.array([bool(_flag(cell)) for cell in cells])
-    for lasted in (ones, ~ones) if lives is not None and 0 < ones.sum() < len(ones) else ():
-        if lives is not None and _are_the_longest(lives, lasted):
+    mixed = ones.any() and not ones.all()
+    for lasted in (ones, ~ones):
+        if mixed and lives is not None and _are_the_longest(lives, lasted):
             mark = cells[int(lasted.argmax())]
             findings.remark(f'{column.source}: "{mark}" under {column.name} marks the longest lives: the run-outs.')
             return ~lasted

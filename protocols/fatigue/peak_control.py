@@ -121,7 +121,8 @@ def _to_the_corner(values: Array, at: int) -> float:
     if not 2 <= at < len(values) - 2:
         return 0.0
     earlier, rise, drop, fall = np.diff(values[at - 2 : at + 3])
-    is_corner = rise > 0 and -fall > 3 * earlier > 0  # about a round peak the slopes differ by a factor of two at most
+    # About a round peak the slopes differ by a factor of two at most.
+    is_corner = earlier > 0 and rise > 0 and -fall > 3 * earlier
     return float(np.clip((drop - fall) / (rise - fall), 0, 1)) if is_corner else 0.0
 
 

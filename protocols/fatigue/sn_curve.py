@@ -58,16 +58,17 @@ def evaluate(specimens: Specimens, findings: Findings) -> str | None:
     lines: dict[str, methods.Regression] = {}
     problems: list[str | None] = []
     for name, group in (groups or {"": specimens}).items():
-        prefix = f"{name}: " * (len(groups) > 1)
+        prefix = f"{name}: " if len(groups) > 1 else ""
         try:
             lines[name] = methods.life_on_stress(*group.fractures())
             problems.append(None)
         except ValueError as error:
             problems.append(f"{prefix}{error}")
             findings.remark(f"{prefix}No slope was determined: {error}.")
-        figures = _figures(group, lines.get(name), findings if len(problems) == 1 else Findings())
-        for key in RESULTS if len(problems) == 1 else ():
-            findings.result(key, figures.get(key), unit if RESULTS[key] else "")
+        of_group = findings if len(problems) == 1 else Findings()  # only the first group's are reported
+        figures = _figures(group, lines.get(name), of_group)
+        for key in RESULTS:
+            of_group.result(key, figures.get(key), unit if RESULTS[key] else "")
         if len(groups) > 1:
             row = {key: figures.get(key) for key in TABLES["groups"] if key != "group"}
             findings.row("groups", TABLES["groups"], group=name, **row)
@@ -117,7 +118,7 @@ def _figures(group: Specimens, line: methods.Regression | None, findings: Findin
 
 
 def _series(name: str, group: Specimens, line: methods.Regression | None, groups: int) -> list[Series]:
-    prefix, whole = f"{name} " * (groups > 1), ~group.fractured
+    prefix, whole = (f"{name} " if groups > 1 else ""), ~group.fractured
     stress, cycles = group.fractures()
     series = [
         Series(f"{prefix}fractures", cycles, stress, "points"),

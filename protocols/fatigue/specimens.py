@@ -161,7 +161,7 @@ def _level_and_life(table: Recording, settings: TableSettings, staircase: bool) 
     tiers = [named(by_name, _AMPLITUDE), named(by_unit, _AMPLITUDE), by_name, by_unit, named(numeric, _AMPLITUDE)]
     stress = only(table, "stress", settings.stress, *_plain_first(*tiers, named(numeric, _LOAD)))
     if not any(column.heading for column in table.columns) and not (stress or cycles):
-        stress, cycles = _by_size(table, numeric, staircase)
+        stress, cycles = _by_size(numeric, staircase)
     return required(table, "stress", stress), cycles if staircase else required(table, "cycles", cycles)
 
 
@@ -170,7 +170,7 @@ def _plain_first(*tiers: list[Column]) -> list[list[Column]]:
     return [*([column for column in tier if not logarithm_base(column)] for tier in tiers), *tiers]
 
 
-def _by_size(table: Recording, numeric: list[Column], staircase: bool) -> tuple[Column | None, Column | None]:
+def _by_size(numeric: list[Column], staircase: bool) -> tuple[Column | None, Column | None]:
     """With no headings, only two columns of plainly different size can be told apart."""
     sized = [column for column in numeric if np.nanmax(column.values, initial=0) > 1]
     sized.sort(key=lambda column: np.nanmax(column.values))

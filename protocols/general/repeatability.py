@@ -98,7 +98,7 @@ def _series(
     labels = labels or (headed[0] if len(headed) == 1 and not settings.series_length else None)
     columns = [find_column(recordings, name, "channels") for name in dict.fromkeys(settings.channels)]
     for column in [] if columns else [each for file in recordings for each in file.signals if each is not labels]:
-        if np.array_equal(column.values, np.arange(len(column.values)) + (column.values[:1] != 0)):
+        if any(np.array_equal(column.values, first + np.arange(len(column.values))) for first in (0, 1)):
             findings.remark(f"{column.name} only numbers the rows, and was left out.")
         elif np.isfinite(column.values).any():
             columns.append(column)

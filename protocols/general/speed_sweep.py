@@ -82,9 +82,8 @@ async def speed_sweep(run: Run, settings: SweepSettings) -> None:
     run.remark(f"The unbalance is that of a shaken mass of {settings.mass:g} kg.")
     if run.saved["noise"] > steps["vibration"].min() / 4:  # from there it adds 3 % to an RMS
         run.remark(f"The vibration includes the noise that its sensor shows at rest: {run.saved['noise']:.2g} m/s².")
-    exponent = (
-        np.polyfit(np.log(steps["measured_speed"]), np.log(steps["once_per_turn"]), 1)[0] if order.any() else None
-    )
+    speeds, amplitudes = steps["measured_speed"], steps["once_per_turn"]
+    exponent = np.polyfit(np.log(speeds), np.log(amplitudes), 1)[0] if len(speeds) > 1 else None
     run.result("growth_exponent", exponent)
     if exponent is not None and abs(exponent - 2) > 0.3:
         run.remark("The once-per-turn part does not grow with the speed squared, so the unbalance is not firm.")

@@ -105,7 +105,6 @@ async def _hold(run: Run, settings: CreepSettings, axis: Axis) -> None:
     points = _points_so_far(run)
     began = run.time - run.saved.get("held", 0.0)
     run.step("Hold", duration=settings.duration - (run.time - began))
-    wild = 0
     while (held := run.time - began) < settings.duration:
         with axis.recording() as recorded:
             await run.sleep(min(max(held / 100, 0.2), 10.0))
@@ -113,7 +112,6 @@ async def _hold(run: Run, settings: CreepSettings, axis: Axis) -> None:
         if not len(curve.time):
             continue
         assert curve.extension is not None
-        wild += curve.wild
         points.append((curve.time.mean() - began, curve.force.mean(), curve.extension.mean() - run.saved["origin"]))
         points = points if len(points) < MOST_POINTS else points[:100] + points[100:-1:2] + points[-1:]
         _report(run, settings, *np.array(points).T)
@@ -158,11 +156,12 @@ def _remark(run: Run, settings: CreepSettings, time: Array, force: Array, extens
     if (stray := float(np.abs(held / wanted - 1).max())) > STEADY:
         run.remark(f"The {name} strayed by up to {stray:.1%} from the value to be held, which enters the {effect}.")
     change, spring = abs(free[-1] - free[0]), abs(free[0])
-    if (doubt := 3 * noise_of(free) + abs(held[-1] - held[0]) / wanted * spring / 2) > 0.05 * change:
+    doubt, notable = 3 * noise_of(free) + abs(held[-1] - held[0]) / wanted * spring / 2, 0.05 * change
+    if doubt > notable:
         unit = "N" if settings.extension else "mm"
         run.remark(f"The {effect} is small: noise and the unsteady {name} account for up to {doubt:.2g} {unit} of it.")
     seconds = run.saved["loading_time"]
-    if abs(np.interp(seconds / 2, time, free) - free[0]) > 0.05 * change > doubt:
+    if abs(np.interp(seconds / 2, time, free) - free[0]) > notable and doubt < notable:
         run.remark(f"Loading took {seconds:.2g} s, and the {effect} that came in that time is not counted.")
     wiring = run.axes[CROSSHEAD]
     if "extension" not in wiring.sensors:

@@ -124,7 +124,7 @@ class Cut:
             await run.actuator(name).rest()
 
     async def _summarise(self, channel: str) -> None:
-        with self._run.stream(channel, span=0.2 * (channel == "deflection")) as blocks:
+        with self._run.stream(channel, span=0.2 if channel == "deflection" else 0.0) as blocks:
             async for block in Tamed(self._run, blocks, {channel: WILD[channel]}):
                 self.watched[channel].add(block[channel])
 
@@ -166,7 +166,7 @@ class Cut:
                 self.least_tension = min(self.least_tension, *map(run.latest, self._blades))
                 if trouble := self._trouble(travel, deflection):
                     if travel > slowed_until:
-                        remedy = f"feed at {settings.slow_to:g} %" + ", spray on" * settings.spray
+                        remedy = f"feed at {settings.slow_to:g} %" + (", spray on" if settings.spray else "")
                         run.note(f"{trouble} after {travel:.0f} mm of feed: {remedy}")
                         await run.actuator("spray").set(settings.spray)
                     self.troubles.add(trouble)

@@ -61,7 +61,7 @@ class FourBallSettings(MachineSettings, ScarSettings):
 
 
 def needs(needs: Needs, settings: FourBallSettings) -> None:
-    loads = {"last_load": settings.loads, "wear_load": [settings.wear_load] * bool(settings.wear_duration)}
+    loads = {"last_load": settings.loads, "wear_load": [settings.wear_load] if settings.wear_duration else []}
     declare(needs, settings, PICKUP, {name: each for name, each in loads.items() if each}, {"speed": settings.speed})
     needs.entry("scar", "mm")
     if settings.loads:

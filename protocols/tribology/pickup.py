@@ -134,7 +134,8 @@ class Friction:
                 f"{100 * share:.0f} %. Use a finer sensor or a higher load."
             )
         step = min(np.diff(sorted(self._levels)), default=0.0)
-        if len(self._levels) <= FEW_LEVELS < self._readings / 3 and step / 2 > DOUBT * mean:
+        few_levels = len(self._levels) <= FEW_LEVELS and self._readings > 3 * FEW_LEVELS
+        if few_levels and step / 2 > DOUBT * mean:
             found["coarse"] = (
                 f"The {name} sensor reads in steps of up to {step:.2g} N, which leaves the friction uncertain by "
                 f"{100 * step / 2 / mean:.0f} %. Use a finer sensor or a higher load."

@@ -89,7 +89,9 @@ def needs(needs: Needs, settings: PinOnDiscSettings) -> None:
         needs.entry(settings.wear_from, "mm")
     needs.results(friction_coefficient="", mean_friction="", running_in_time="s", ended_by="")
     needs.results(sliding_distance="m", sliding_time="s", wear_volume="mm^3", wear_rate="mm^3/(N*m)")
-    needs.steps("Prepare", "Slide", *["Measure the wear"] * (settings.wear_from != "none"))
+    needs.steps("Prepare", "Slide")
+    if settings.wear_from != "none":
+        needs.steps("Measure the wear")
     if settings.stribeck_speeds:
         needs.table("stribeck", speed="m/s", friction="")
         needs.steps("Stribeck sweep")

@@ -19,7 +19,7 @@ def declare(needs: Needs, controls: Sequence[str], min_rate: float, reaches: Map
     for name in controls:
         needs.sensor(name, "g", control=True, min_rate=min_rate, reaches=reaches)
         needs.sensor(name, "g", reaches={setting: -peak for setting, peak in reaches.items()})
-    responses = ["response"] * ("response" in needs.channels)
+    responses = ["response"] if "response" in needs.channels else []
     for name in responses:
         needs.sensor(name, "g", min_rate=min_rate)
     needs.waveform("drive", "V", *controls, *responses)

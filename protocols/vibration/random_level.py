@@ -119,7 +119,8 @@ async def _hold(run: Run, settings: RandomLevelSettings, control: LevelControl, 
                 rms = float(block["table"].std())
                 await control.correct(rms, target)
                 corrected = run.time
-                near += abs(rms / target - 1) < 0.1
+                if abs(rms / target - 1) < 0.1:
+                    near += 1
             if near > 2:
                 level.add(block, after_gap=fresh or block.after_gap)
                 fresh = False

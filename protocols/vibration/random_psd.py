@@ -23,9 +23,9 @@ def needs(needs: Needs, settings: RandomPsdSettings) -> None:
         needs.sensor("response", "g")
         needs.results(notched_rms="g")
     needs.results(target_rms="g", control_rms="g", rms_error="%", lines_in_tolerance="%")
-    needs.results(
-        degrees_of_freedom="", time_at_level="s", **({"response_rms": "g"} if "response" in needs.roles else {})
-    )
+    needs.results(degrees_of_freedom="", time_at_level="s")
+    if "response" in needs.roles:
+        needs.results(response_rms="g")
     needs.limit("rms_error", min=-settings.rms_tolerance, max=settings.rms_tolerance)
     if settings.seconds >= settings.one_average:
         needs.limit("lines_in_tolerance", min=99)
@@ -82,7 +82,8 @@ class _FullLevel:
         self._rate, self._has_response = run.rate(settings.controls[0]), "response" in run.channels
         self.segment = 2 * round(self._rate / settings.spacing / 2)
         self._count: int = run.saved.get("count", 0)
-        self._sums = np.array(run.saved.get("sums", np.zeros((2, self._controls + self._has_response))))
+        channels = self._controls + 1 if self._has_response else self._controls
+        self._sums = np.array(run.saved.get("sums", np.zeros((2, channels))))
         self._worst: list[float] | None = run.saved.get("worst")
         self._begin_average()
         frequencies, target = self._spectra[0].frequencies, settings.target
