@@ -79,11 +79,18 @@ async def tap_test(run: Run, settings: TapSettings) -> None:
         run.remark(doubt)
 
 
+async def strike(run: Run) -> float:
+    """One blow of `tapper`. Returns its time. Open the stream first, so that it holds the whole ring-down."""
+    await run.actuator("tapper").set(True)
+    struck = run.time
+    await run.sleep(PULSE)
+    await run.actuator("tapper").rest()
+    return struck
+
+
 async def _tap(run: Run, settings: TapSettings, series: int, number: int) -> dict[str, float]:
     with run.stream("response") as feed:
-        await run.actuator("tapper").set(True)
-        await run.sleep(PULSE)
-        await run.actuator("tapper").rest()
+        await strike(run)
         times, response = unbroken(await collect(feed, run.time + settings.listen))
     mode = await evaluated(run, fit_ringdown, times, response, settings.band_from, settings.band_to)
     unit = run.channels["response"].replace("^2", "²") or "1"

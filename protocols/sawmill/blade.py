@@ -7,6 +7,8 @@ from pydantic import Field
 
 from bench import Array, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, Unit, protocol
 from bench.analysis.blades import Ringing, Strip, centring_offset, measured_stiffness, ringing
+from protocols.general.tap_test import strike
+from protocols.general.trials import collect
 from protocols.sawmill import motion
 from protocols.sawmill.setup import CLEAR, TensionSettings, tension_needs
 
@@ -152,20 +154,12 @@ async def _tap(run: Run, settings: BladeSettings) -> float:
 
 
 async def _ring_down(run: Run) -> Array:
-    tapper, parts, broken = run.actuator("tapper"), [], False
-    with run.stream("deflection") as blocks:
-        await tapper.set(True)
-        end = run.time + RING_TIME
-        await run.sleep(0.05)
-        await tapper.rest()
-        async for block in blocks:
-            parts.append(block["deflection"])
-            broken |= block.after_gap
-            if block.end >= end:
-                break
-    if broken:
+    with run.stream("deflection") as feed:
+        struck = await strike(run)
+        blocks = await collect(feed, struck + RING_TIME)
+    if any(block.after_gap for block in blocks):
         raise ValueError("the laser lost samples")
-    return np.concatenate(parts)
+    return np.concatenate([block["deflection"] for block in blocks])
 
 
 def _draw(run: Run, settings: BladeSettings) -> None:
