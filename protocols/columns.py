@@ -5,10 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench import Array, Column, Findings, InputError, Recording, convert
+from bench import Array, Column, Findings, InputError, Recording, Settings, conversion, convert
 
 CAPITALS = {unit.upper(): unit for unit in ("mm", "um", "nm", "kgf", "lbf", "MPa", "GPa")}
 """For a heading typed in capitals."""
+
+
+class ChannelSettings(Settings):
+    channel: str | None = None
+    """COLUMN, or N:COLUMN for the Nth file. Not needed if there is only one."""
 
 
 def values_in(column: Column, unit: str, findings: Findings) -> Array:
@@ -53,11 +58,12 @@ def whole_rows(source: str, findings: Findings, *columns: Array) -> Array:
 
 
 def converts(unit: str, target: str) -> bool:
-    try:
-        convert(1.0, unit, target)
-    except ValueError:
-        return False
-    return True
+    return conversion(unit, target) is not None
+
+
+def without(columns: Sequence[Column], *others: Column | None) -> list[Column]:
+    """By identity, since two columns may have the same name and values."""
+    return [column for column in columns if not any(column is other for other in others)]
 
 
 def named(columns: Sequence[Column], pattern: str) -> list[Column]:

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Block, Millimetres, Needs, Percent, Run, Seconds, Settings, Trip, Unit
+from bench import Array, Block, Millimetres, Needs, Percent, Run, Seconds, Settings, Trip
 from bench.analysis import GRAVITY
-from protocols.fatigue.quantities import Count
+from protocols.fatigue.counts import Count
+from protocols.quantities import Celsius, Rpm
 from protocols.sensing.zero import tare_unloaded
 
 DIAMETER_TOLERANCE = 0.05
@@ -28,7 +29,7 @@ LARGEST_ZERO = 0.1
 
 
 class MachineSettings(Settings):
-    speed: Annotated[float, Unit("rpm")] = Field(6000.0, ge=60)
+    speed: Rpm = Field(6000.0, ge=60)
     """Of the spindle. Each turn is one fully reversed cycle."""
     runout: Count = 1_000_000
     """A specimen that lasts so many cycles is a run-out."""
@@ -44,7 +45,7 @@ class MachineSettings(Settings):
     """The run trips if the load stays further than this from its target."""
     speed_tolerance: Percent = Field(5.0, gt=0, le=50)
     """The same for the speed, which is taken from the counter."""
-    max_temperature: Annotated[float, Unit("degC")] = 80.0
+    max_temperature: Celsius = 80.0
     """The run trips above this, if the bench has a temperature channel."""
     counter_wrap: Count = 65536
     """The number of turns at which the counter starts again from zero, if it does."""

@@ -10,16 +10,16 @@ from bench import Array, Column, Findings, Grid, InputError, Plot, Recording, Se
 from bench.analysis.damage import equivalent_amplitudes, fullness
 from bench.analysis.markov import MarkovMatrix, irregularity
 from bench.analysis.rainflow import Cycles, count_cycles
+from protocols.columns import ChannelSettings
 from protocols.fatigue.tally import DamageRule, DamageSettings, Tally
+from protocols.plotting import with_unit
 
 CHUNK = 100_000
 LEAST_TURNING_POINTS = 20
 MOST_TURNING_POINTS = 2_000_000
 
 
-class HistorySettings(DamageSettings):
-    channel: str | None = None
-    """COLUMN, or N:COLUMN for the Nth file. Not needed if there is only one."""
+class HistorySettings(ChannelSettings, DamageSettings):
     knee_amplitude: str | None = None
     """Of the S-N curve, in the channel's unit or with its own. Without it there is no damage sum."""
     ultimate: str | None = None
@@ -76,7 +76,8 @@ def rainflow(recordings: Sequence[Recording], settings: RainflowSettings, findin
         findings.row("ranges", units, above=tally.ranges[row], up_to=tally.ranges[row + 1], cycles=counts[row])
     if counts.any():
         exceeded = Series(column.name, counts[::-1].cumsum(), tally.ranges[:0:-1])
-        findings.plot(Plot("Load spectrum", "Cycles in this class or above", _label("Range", column), [exceeded], True))
+        label = with_unit("Range", column.unit)
+        findings.plot(Plot("Load spectrum", "Cycles in this class or above", label, [exceeded], True))
 
 
 @analyzer(MarkovSettings)
@@ -117,10 +118,10 @@ def markov(recordings: Sequence[Recording], settings: MarkovSettings, findings: 
     if rule:
         findings.remark(f"{rule.described(column.unit)} Lives are in cycles.")
     grid = Grid("lg transitions", matrix.edges, matrix.edges, np.log10(np.where(matrix.counts, matrix.counts, np.nan)))
-    findings.plot(Plot("Markov matrix", _label("To", column), _label("From", column), grid=grid))
-    findings.plot(Plot("Load spectra", "Cycles of this range or more", _label("Range", column), spectra, True))
+    findings.plot(Plot("Markov matrix", with_unit("To", column.unit), with_unit("From", column.unit), grid=grid))
+    findings.plot(Plot("Load spectra", "Cycles of this range or more", with_unit("Range", column.unit), spectra, True))
     start = Series("drawn", np.arange(len(drawn[:200])), drawn[:200])
-    findings.plot(Plot("Start of the drawn sequence", "Turning point", _label(column.name, column), [start]))
+    findings.plot(Plot("Start of the drawn sequence", "Turning point", with_unit(column.name, column.unit), [start]))
 
 
 def samples_of(column: Column, findings: Findings) -> Array:
@@ -169,7 +170,3 @@ def _amount(setting: str, text: str | None, column: Column, whole: float | None 
         pass
     unit = f'in {column.unit} or with a like unit, such as "2.5 {column.unit}",' if column.unit else "with no unit"
     raise InputError(f'--set {setting} is "{text}", but a number above zero {unit} is needed')
-
-
-def _label(name: str, column: Column) -> str:
-    return f"{name} ({column.unit})" if column.unit else name

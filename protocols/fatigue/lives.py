@@ -6,8 +6,8 @@ import re
 import numpy as np
 
 from bench import Array, Column
+from protocols.fatigue.counts import written_count
 from protocols.fatigue.outcomes import Flags, meaning
-from protocols.fatigue.quantities import written_count
 from protocols.fatigue.typed_rows import cells_of, refuse_cell
 
 _FACTORS = {

@@ -17,8 +17,9 @@ from bench import (
     only_recording,
 )
 from bench.analysis.possibility import FuzzyValue, failure_possibility
-from protocols.columns import named, only, required
-from protocols.fatigue.typed_rows import cells_of, data_rows, refuse_cell, typed_table
+from protocols.columns import named, only, required, without
+from protocols.fatigue.typed_rows import cells_of, data_rows, require_cells, typed_table
+from protocols.plotting import with_unit
 
 
 class PossibilitySettings(Settings):
@@ -40,17 +41,14 @@ def possibility(recordings: Sequence[Recording], settings: PossibilitySettings, 
     table = typed_table(only_recording(recordings), findings)
     strengths = named(table.columns, r"strength|resist|capacity|festigkeit|grenze|прочност|предел|^r$")
     strength = required(table, "strength", only(table, "strength", settings.strength, strengths))
-    stresses = [
-        each for each in named(table.columns, r"stress|load|spannung|напряж|нагруз|^[sσ]$") if each is not strength
-    ]
+    stresses = without(named(table.columns, r"stress|load|spannung|напряж|нагруз|^[sσ]$"), strength)
     stress = required(table, "stress", only(table, "stress", settings.stress, stresses))
     rows, unit = data_rows(table, [stress, strength], findings), stress.unit or strength.unit
     curves = {}
     for label, column in (("stress", stress), ("strength", strength)):
         cells = cells_of(column)
         filled = [row for row in rows if cells[row]]
-        if not (fine := np.isfinite(column.values[filled])).all():
-            refuse_cell(column, filled[int(fine.argmin())], "a number is needed")
+        require_cells(column, filled, np.isfinite(column.values[filled]), "a number is needed")
         try:
             curves[label] = FuzzyValue.of(convert(column.values[filled], column.unit or unit, unit), settings.alpha)
         except ValueError as error:
@@ -65,4 +63,4 @@ def possibility(recordings: Sequence[Recording], settings: PossibilitySettings, 
     x = np.linspace(min(reach), max(reach), 400)
     series = [Series(label, x, curve.possibility(x)) for label, curve in curves.items()]
     series += [Series("crossing", [crossing], [failure], "points")] if crossing is not None else []
-    findings.plot(Plot("Stress and strength", f"Stress ({unit})" if unit else "Stress", "Possibility", series))
+    findings.plot(Plot("Stress and strength", with_unit("Stress", unit), "Possibility", series))

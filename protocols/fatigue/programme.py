@@ -13,8 +13,9 @@ from pydantic import Field, field_validator, model_validator
 from bench import Array, Findings, InputError, Settings, convert, find_column, read_recording
 from bench.analysis.markov import MarkovMatrix, turning_points
 from protocols.columns import converts
+from protocols.fatigue.counts import Count
 from protocols.fatigue.histories import matrix_of, samples_of
-from protocols.fatigue.quantities import Count, Megapascals, SquareMillimetres
+from protocols.quantities import Megapascals, SquareMillimetres
 
 CONSTANT_AMPLITUDE = 280.0
 MOST_DRAWN = 200_000

@@ -5,8 +5,8 @@ from pydantic import Field, model_validator
 from bench import Findings, Millimetres, Needs, Percent, Run, protocol
 from protocols.fatigue import sn_curve
 from protocols.fatigue.bending_machine import MachineSettings, load_for, machine_needs, run_specimen, tare_load
-from protocols.fatigue.quantities import Megapascals
 from protocols.fatigue.specimens import Specimens
+from protocols.quantities import Megapascals
 
 LEAST_FRACTURES = 3
 NEAR_THE_KNEE = 0.25

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from bench import Array, Column, Findings, InputError, Recording, Settings, StoredRun, convert
-from protocols.columns import converts, named, only, required
+from protocols.columns import converts, named, only, required, without
+from protocols.fatigue.counts import Count
 from protocols.fatigue.lives import logarithm_base, read_lives
 from protocols.fatigue.outcomes import Flags, outcome_column, read_outcomes
-from protocols.fatigue.quantities import Count
-from protocols.fatigue.typed_rows import cells_of, data_rows, numbers_in, refuse_cell, typed_table
+from protocols.fatigue.typed_rows import cells_of, data_rows, numbers_in, require_cells, typed_table
+from protocols.plotting import with_unit
 
 CYCLES = r"cycl|life|lives|zykl|schwingspiel|lastspiel|lastwechsel|lebensdauer|цикл|долговечн|наработк"
 CYCLES_SIGN = r"^((lg|log|ln) ?(10)? ?)?\(?((?-i:N)|n(?=\s?f)) ?[fbрp]?\b|^(lg|log|ln)(10)?$|^n$"
@@ -58,9 +59,7 @@ class Specimens:
 
     @property
     def stress_label(self) -> str:
-        if self.unit in ("MPa", ""):
-            return "Stress (MPa)" if self.unit else "Stress"
-        return f"Level ({self.unit})"
+        return with_unit("Stress" if self.unit in ("MPa", "") else "Level", self.unit)
 
     def fractures(self) -> tuple[Array, Array]:
         return self.stress[self.fractured], self.cycles[self.fractured]
@@ -114,7 +113,7 @@ def _typed(table: Recording, settings: TableSettings, findings: Findings, by: st
     used = [stress, cycles] if cycles else [stress]
     rows = data_rows(table, used[:1] if staircase else used, findings)
     group = table.column(by) if by else None
-    others = [column for column in table.columns if not any(column is each for each in [*used, group])]
+    others = without(table.columns, *used, group)
     outcome = outcome_column(table, others, settings.outcome, settings.runout_mark)
     if cycles and not (staircase and outcome and not all(cells_of(cycles)[row] for row in rows)):
         lives, lasted = read_lives(cycles, rows, counted=True)
@@ -123,8 +122,7 @@ def _typed(table: Recording, settings: TableSettings, findings: Findings, by: st
 
     if outcome:
         fractured = read_outcomes(outcome, rows, lives, settings.runout_mark, findings)
-        if (lasted & fractured).any():
-            refuse_cell(outcome, rows[int((lasted & fractured).argmax())], "its life is marked as a run-out; mend one")
+        require_cells(outcome, rows, ~(lasted & fractured), "its life is marked as a run-out; mend one")
     elif lives is None:
         required(table, "outcome", outcome)
     else:
@@ -134,8 +132,8 @@ def _typed(table: Recording, settings: TableSettings, findings: Findings, by: st
     if settings.runout and lives is not None:
         fractured &= lives < settings.runout
 
-    read = [f'{role} from "{each.heading or each.name}"' for role, each in
-            (("stress", stress), ("cycles", cycles), ("outcomes", outcome)) if each]  # fmt: skip
+    roles = {"stress": stress, "cycles": cycles, "outcomes": outcome}
+    read = [f'{role} from "{each.heading or each.name}"' for role, each in roles.items() if each]
     findings.remark(f"{table.source}: {len(rows)} specimens, with {', '.join(read)}.")
     for column in () if group or staircase else named(others, _GROUPS):
         if 1 < len({cells_of(column)[row] for row in rows}) <= len(rows) / 3:
@@ -147,7 +145,7 @@ def _typed(table: Recording, settings: TableSettings, findings: Findings, by: st
 
 def _level_and_life(table: Recording, settings: TableSettings, staircase: bool) -> tuple[Column, Column | None]:
     given = table.column(settings.stress) if settings.stress else None
-    numeric = [column for column in numbers_in(table.columns) if column is not given]
+    numeric = without(numbers_in(table.columns), given)
     counts = [column for column in numeric if not converts(column.unit, "MPa") and not converts(column.unit, "Hz")]
     in_cycles = [column for column in counts if column.unit.casefold() in ("cycles", "циклы", "циклов", "zyklen")]
     cycles = only(
@@ -155,8 +153,7 @@ def _level_and_life(table: Recording, settings: TableSettings, staircase: bool) 
     )
     if cycles and converts(cycles.unit, "s"):
         raise InputError(f"{table.source}: {cycles.name} is in {cycles.unit}; give the lives in cycles")
-    excluded = [cycles, *named(numeric, _NOT_THE_LEVEL)]
-    numeric = [column for column in numeric if not any(column is each for each in excluded)]
+    numeric = without(numeric, cycles, *named(numeric, _NOT_THE_LEVEL))
     by_name, by_unit = named(numeric, _STRESS), [column for column in numeric if converts(column.unit, "MPa")]
     tiers = [named(by_name, _AMPLITUDE), named(by_unit, _AMPLITUDE), by_name, by_unit, named(numeric, _AMPLITUDE)]
     stress = only(table, "stress", settings.stress, *_plain_first(*tiers, named(numeric, _LOAD)))
@@ -183,16 +180,13 @@ def _levels(column: Column, rows: list[int]) -> tuple[Array, str]:
     values, unit = column.values[rows], column.unit
     if base := logarithm_base(column):
         values = base ** np.minimum(values, 300)
-    if not (fine := (values > 0) & (values < 1e15)).all():
-        refuse_cell(column, rows[int(fine.argmin())], "a number above zero is needed in each specimen's row")
+    require_cells(column, rows, (values > 0) & (values < 1e15), "a number above zero is needed in each specimen's row")
     return (convert(values, unit, "MPa"), "MPa") if converts(unit, "MPa") else (values, unit)
 
 
 def _names(column: Column, rows: list[int]) -> list[str]:
     cells = cells_of(column)
-    for row in rows:
-        if not cells[row]:
-            refuse_cell(column, row, "each specimen needs its group")
+    require_cells(column, rows, [bool(cells[row]) for row in rows], "each specimen needs its group")
     values = column.values
     return [cells[row] if np.isnan(values[row]) else f"{values[row]:g} {column.unit}".strip() for row in rows]
 

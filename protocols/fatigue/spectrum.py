@@ -9,8 +9,8 @@ from pydantic import Field
 from bench import Findings, Hertz, InputError, Needs, Percent, Plot, Run, Series, Trip, protocol
 from protocols.fatigue.peak_control import LEAST_TRAVEL, Peak, PeakCorrection, PeakReader, Stiffness, Target, reversals
 from protocols.fatigue.programme import Programme, ProgrammeSettings, programme_of
-from protocols.fatigue.quantities import Megapascals
 from protocols.fatigue.tally import DamageRule, DamageSettings, Tally
+from protocols.quantities import Megapascals
 from protocols.sensing.wild import Tamed, wild_on_flanks
 from protocols.sensing.zero import tare_unloaded
 

@@ -5,8 +5,8 @@ from pydantic import Field, model_validator
 from bench import Findings, Millimetres, Needs, Run, protocol
 from protocols.fatigue import up_and_down
 from protocols.fatigue.bending_machine import MachineSettings, load_for, machine_needs, run_specimen, tare_load
-from protocols.fatigue.quantities import Megapascals
 from protocols.fatigue.specimens import Specimens
+from protocols.quantities import Megapascals
 
 
 class StaircaseSettings(up_and_down.LimitSettings, MachineSettings):

@@ -11,7 +11,8 @@ from pydantic import Field
 from bench import Array, Findings, Grid, Plot, Settings
 from bench.analysis.damage import Correction, LifeCurve, Miner, equivalent_amplitudes
 from bench.analysis.rainflow import Cycles, Rainflow
-from protocols.fatigue.quantities import Count
+from protocols.fatigue.counts import Count
+from protocols.plotting import with_unit
 
 MATRIX = "Rainflow matrix"
 CLASSES = 32
@@ -84,9 +85,9 @@ class Tally:
 
     def plot(self, unit: str) -> Plot:
         """On a logarithmic scale, or the few large cycles that do the damage would not show."""
-        labels = [f"{name} ({unit})" if unit else name for name in ("Mean", "Range")]
         logarithms = np.log10(np.where(self.matrix > 0, self.matrix, np.nan))
-        return Plot(MATRIX, labels[0], labels[1], grid=Grid("lg cycles", self.means, self.ranges, logarithms))
+        grid = Grid("lg cycles", self.means, self.ranges, logarithms)
+        return Plot(MATRIX, with_unit("Mean", unit), with_unit("Range", unit), grid=grid)
 
     def restore_matrix(self, plots: Mapping[str, Plot]) -> None:
         if MATRIX in plots and (grid := plots[MATRIX].grid):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NoReturn
 
@@ -69,3 +69,10 @@ def refuse_cell(column: Column, row: int, needed: str) -> NoReturn:
     cell = cells_of(column)[row]
     shown = f'"{cell[:60]}"' if cell else "empty"
     raise InputError(f"{column.source}: {column.name} is {shown} in data row {row + 1}, but {needed}")
+
+
+def require_cells(column: Column, rows: Sequence[int], fine: Iterable[bool], needed: str) -> None:
+    """Refuses the first of the rows that is not fine."""
+    for row, is_fine in zip(rows, fine, strict=True):
+        if not is_fine:
+            refuse_cell(column, row, needed)

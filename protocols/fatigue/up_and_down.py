@@ -7,8 +7,9 @@ from pydantic import Field
 
 from bench import Findings, InputError, Percent, Plot, Recording, Series, Settings, analyzer
 from bench.analysis.staircase import LEAST_VARIANCE, dixon_mood
-from protocols.fatigue.quantities import Megapascals
 from protocols.fatigue.specimens import Specimens, TableSettings, read_specimens
+from protocols.plotting import level
+from protocols.quantities import Megapascals
 
 RESULTS = {"endurance_limit": "MPa", "deviation": "MPa", "lower_limit": "MPa", "fractures": "", "runouts": ""}
 
@@ -41,9 +42,8 @@ def staircase(recordings: Sequence[Recording], settings: StaircaseTableSettings,
 def evaluate(specimens: Specimens, step: float | None, settings: LimitSettings, findings: Findings) -> str | None:
     """Returns why there is no endurance limit, if there is none."""
     stress, fractured, unit = specimens.stress, specimens.fractured, specimens.unit
-    findings.result("endurance_limit", None, unit)
-    findings.result("deviation", None, unit)
-    findings.result("lower_limit", None, unit)
+    for name in ("endurance_limit", "deviation", "lower_limit"):
+        findings.result(name, None, unit)
     findings.result("fractures", int(fractured.sum()))
     findings.result("runouts", int((~fractured).sum()))
     findings.plot(_plot(specimens))
@@ -68,7 +68,7 @@ def evaluate(specimens: Specimens, step: float | None, settings: LimitSettings, 
         )
     if (np.rint(np.diff(stress) / found.step) != np.where(fractured[:-1], -1, 1)).any():
         findings.remark("In the order given, the specimens do not follow the up-and-down rule that the method assumes.")
-    findings.plot(_plot(specimens, Series("endurance limit", [1, len(stress)], [found.mean] * 2, "reference")))
+    findings.plot(_plot(specimens, level("endurance limit", found.mean, 1, len(stress), limit=False)))
     return None
 
 

@@ -18,11 +18,12 @@ from bench import (
     only_recording,
 )
 from bench.analysis import weibull as methods
-from protocols.columns import converts, named, only, required
+from protocols.columns import converts, named, only, required, without
 from protocols.fatigue.lives import heading_factor, logarithm_base, read_lives
 from protocols.fatigue.outcomes import Flags, outcome_column, read_outcomes
 from protocols.fatigue.specimens import CYCLES, CYCLES_SIGN, OutcomeSettings, Specimens, stored_rows
-from protocols.fatigue.typed_rows import cells_of, data_rows, numbers_in, refuse_cell, typed_table
+from protocols.fatigue.typed_rows import cells_of, data_rows, numbers_in, require_cells, typed_table
+from protocols.plotting import with_unit
 
 _TIME = r"time|hour|day|\bage\b|mid|zeit|dauer|stunden|tage|время|час|сут|дн[ие]|середин|ресурс|km|mile|^t$"
 _COUNT = r"count|number|frequen|quantity|qty|failures|anzahl|häufig|ausfälle|число|колич|частота|^n ?i?$"
@@ -73,7 +74,7 @@ def weibull(recordings: Sequence[Recording], settings: WeibullSettings, findings
         Series("failures", times[shown], -np.log1p(-shares[shown]), "points"),
         Series(f"shape {fit.shape:.3g}", ends, (ends / fit.scale) ** fit.shape, "reference"),
     ]
-    findings.plot(Plot("Weibull paper", f"Life ({unit})" if unit else "Life", "−ln(survival)", series, True, True))
+    findings.plot(Plot("Weibull paper", with_unit("Life", unit), "−ln(survival)", series, True, True))
 
 
 def _grouped(middles: Array, counts: Array, findings: Findings) -> tuple[methods.Weibull, Array, Array]:
@@ -111,26 +112,21 @@ def _lives(
         heading_factor(life) > 1 or bool(named([life], r"cycl|zykl|spiel|цикл"))
     )
     lives, lasted = read_lives(life, rows, counted=counted)
-    others = [column for column in table.columns if column is not life and column is not count]
+    others = without(table.columns, life, count)
     if outcome := outcome_column(table, others, settings.outcome, settings.runout_mark):
         lasted |= ~read_outcomes(outcome, rows, lives, settings.runout_mark, findings)
-    read = [
-        f'{role} from "{each.name}"'
-        for role, each in (("lives", life), ("counts", count), ("outcomes", outcome))
-        if each
-    ]
+    roles = {"lives": life, "counts": count, "outcomes": outcome}
+    read = [f'{role} from "{each.name}"' for role, each in roles.items() if each]
     findings.remark(f"{table.source}: {len(rows)} rows, with {', '.join(read)}.")
     for column in named(numbers_in(others), "stress|spannung|напряж"):
         if np.ptp(column.values[rows]) > 0:
             findings.remark(f"The specimens differ in {column.name}, so this mixes several distributions.")
-    counts = count.values[rows] if count else None
-    if (
-        count
-        and counts is not None
-        and not (fine := (counts >= 0) & (counts % 1 == 0) & (counts.cumsum() <= MAX_LIVES)).all()
-    ):
-        refuse_cell(count, rows[int(fine.argmin())], f"whole numbers are needed, of {MAX_LIVES} in all at most")
-    if not count and len(lives) > 3 and not np.ptp(np.diff(lives)) and any(map(_could_count, numbers_in(others))):
+    counts = None
+    if count:
+        counts = count.values[rows]
+        fine = (counts >= 0) & (counts % 1 == 0) & (counts.cumsum() <= MAX_LIVES)
+        require_cells(count, rows, fine, f"whole numbers are needed, of {MAX_LIVES} in all at most")
+    elif len(lives) > 3 and not np.ptp(np.diff(lives)) and any(map(_could_count, numbers_in(others))):
         raise InputError(f"{table.source}: {life.name} is in even classes; name their counts with --set count=COLUMN")
     return lives, ~lasted, counts, "" if counted or logarithm_base(life) else life.unit
 
@@ -144,9 +140,7 @@ def _life_and_count(table: Recording, settings: WeibullSettings) -> tuple[Column
     counts = [column for column in named(numeric, _COUNT) if column is not life and not converts(column.unit, "Hz")]
     counts += [column for column in named(table.columns, _COUNT) if not any(cells_of(column))]
     labels = named(counts, r"specimen|sample|serial|part|unit|probe|образ")
-    return life, only(
-        table, "count", settings.count, [each for each in counts if not any(each is label for label in labels)]
-    )
+    return life, only(table, "count", settings.count, without(counts, *labels))
 
 
 def _could_count(column: Column) -> bool:

@@ -8,6 +8,7 @@ from pydantic import Field
 from bench import Block, Needs, Newtons, Plot, Run, Seconds, Series, Settings, Unit, protocol
 from bench.analysis import GRAVITY, keep_peaks, stop_figures
 from protocols.general.trials import WINDOW, Headway, by_trial, collect, evaluated, reach, repeat, unbroken
+from protocols.quantities import Celsius
 from protocols.sensing.wild import Tamed
 from protocols.sensing.zero import is_tared, tare_unloaded
 
@@ -31,7 +32,7 @@ class BrakeSettings(Settings):
     """Applied at once, and held to standstill."""
     stops: int = Field(3, ge=1, le=1000)
     """How many stops are made."""
-    start_below: Annotated[float, Unit("degC")] = 100.0
+    start_below: Celsius = 100.0
     """A stop waits until the brake has cooled to this."""
     soak: Seconds = Field(2.0, ge=0, le=60)
     """Waited after standstill for the heat to reach the sensor, and longer if its reading still rises."""
@@ -60,14 +61,8 @@ async def brake_stop(run: Run, settings: BrakeSettings) -> None:
     """
     if not is_tared(run, "speed"):
         await _tare(run, settings)
-    stops = await repeat(
-        run,
-        "Brake",
-        "stops",
-        settings.stops,
-        partial(_stop, run, settings),
-        lambda stops: by_trial("Steady deceleration", "Stop", "Deceleration (m/s²)", stops["deceleration"]),
-    )
+    plot = by_trial("Steady deceleration", "Stop", "Deceleration (m/s²)", "deceleration")
+    stops = await repeat(run, "Brake", "stops", settings.stops, partial(_stop, run, settings), plot)
     for name in FIGURES:
         run.result(name, stops[name].mean())
     period = 1 / min(run.rate(name) for name in ("speed", "deceleration", "pedal_force"))

@@ -7,6 +7,7 @@ from pydantic import Field
 from bench import Block, Needs, Plot, Run, Series, Settings, Trip, Unit, protocol
 from bench.analysis import keep_peaks, scatter
 from protocols.general.trials import WINDOW, Headway, by_trial, repeat, unbroken
+from protocols.quantities import Rpm
 from protocols.sensing.wild import Tamed
 from protocols.sensing.zero import is_tared, tare_unloaded
 
@@ -21,7 +22,7 @@ LEAST = 0.02
 class ClutchSettings(Settings):
     trips: int = Field(6, ge=2, le=1000)
     """How often the clutch is made to slip."""
-    speed: Annotated[float, Unit("rpm")] = Field(1.0, gt=0)
+    speed: Rpm = Field(1.0, gt=0)
     """At which the driving half is wound up and back."""
     max_torque: Annotated[float, Unit("N*m")] = Field(150.0, gt=0)
     """The run trips if the clutch still holds at this torque."""
@@ -52,14 +53,8 @@ async def clutch_trip(run: Run, settings: ClutchSettings) -> None:
     if not is_tared(run, "torque"):
         await _unload(run, settings)
         await tare_unloaded(run, "torque", settings.max_torque)
-    trips = await repeat(
-        run,
-        "Trip",
-        "trips",
-        settings.trips,
-        partial(_trip, run, settings),
-        lambda trips: by_trial("Slip torques", "Trip", "Torque (N·m)", trips["torque"]),
-    )
+    plot = by_trial("Slip torques", "Trip", "Torque (N·m)", "torque")
+    trips = await repeat(run, "Trip", "trips", settings.trips, partial(_trip, run, settings), plot)
     torques = trips["torque"]
     run.result("accuracy", torques.max() / torques.min())
     run.result("lowest_torque", torques.min())

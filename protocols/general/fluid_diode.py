@@ -10,6 +10,7 @@ from pydantic import Field
 from bench import Block, Needs, Plot, Regulator, Run, Series, Settings, Trip, Unit, protocol
 from bench.analysis import keep_peaks, ratio_of_means
 from protocols.general.trials import Headway, Spoiled, Table, columns, reach, repeat
+from protocols.plotting import drawn
 from protocols.sensing.wild import Tamed
 
 DIRECTIONS = ("forward", "reverse")
@@ -87,7 +88,7 @@ async def _trial(run: Run, settings: DiodeSettings, pump: Regulator, direction: 
         run.remark("The tank's reading scatters so much that a time is uncertain by over 0.3 %: collect more.")
     time = settings.mass / slope
     curve = Series(direction, *keep_peaks(times - times[0], masses - masses[0]))
-    others = [each for each in run.plots.get("Filling", Plot("", "", "")).series if each.label != direction]
+    others = [each for each in drawn(run, "Filling") if each.label != direction]
     run.plot(Plot("Filling", "Time (s)", "Collected in the last trial (kg)", [*others, curve]))
     flow = 60 * settings.volume / time
     return {"trial": number, "direction": direction, "time": time, "flow": flow, "pressure": pressures.mean()}

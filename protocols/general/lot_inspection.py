@@ -3,9 +3,10 @@ from typing import Any
 
 from pydantic import Field, model_validator
 
-from bench import Millimetres, Needs, Plot, Run, Settings, protocol
+from bench import Millimetres, Needs, Run, Settings, protocol
 from bench.analysis import Statistics, scatter
-from protocols.general.trials import Spoiled, Table, by_trial, level, repeat
+from protocols.general.trials import Spoiled, by_trial, repeat
+from protocols.plotting import level
 
 GAUGING = 0.25
 SETTLES_WITHIN = 10.0
@@ -50,9 +51,9 @@ async def lot_inspection(run: Run, settings: LotSettings) -> None:
     The deviation is that of a sample, with n − 1, and the variation is the deviation over the mean.
     A part that lies exactly on a limit is within tolerance.
     """
-    parts = await repeat(
-        run, "Measure", "parts", settings.parts, partial(_part, run, settings), partial(_plot, settings)
-    )
+    limits = (level("tolerance", size, 0.5, settings.parts + 0.5) for size in (settings.min_size, settings.max_size))
+    plot = by_trial("Sizes", "Part", "Size (mm)", "size", *limits)
+    parts = await repeat(run, "Measure", "parts", settings.parts, partial(_part, run, settings), plot)
     deviation, variation = scatter(parts["size"])
     run.result("mean", parts["size"].mean())
     run.result("deviation", deviation)
@@ -88,8 +89,3 @@ async def _settled(run: Run, settings: LotSettings) -> Statistics:
             reading.merge(before)
             return reading
     raise Spoiled("the gauge's reading does not settle; let go of the part before confirming")
-
-
-def _plot(settings: LotSettings, parts: Table) -> Plot:
-    limits = (level("tolerance", size, 0.5, settings.parts + 0.5) for size in (settings.min_size, settings.max_size))
-    return by_trial("Sizes", "Part", "Size (mm)", parts["size"], *limits)

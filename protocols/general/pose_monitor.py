@@ -5,6 +5,7 @@ from pydantic import Field, model_validator
 
 from bench import Millimetres, Needs, Plot, Run, Seconds, Series, Settings, Trip, protocol
 from bench.analysis import Pose, WireFrame
+from protocols.plotting import drawn
 from protocols.sensing.wild import Tamed
 
 Point = tuple[Millimetres, Millimetres, Millimetres]
@@ -62,7 +63,7 @@ async def pose_monitor(run: Run, settings: PoseSettings) -> None:
     """
     frame, done = settings.frame(), run.saved.get("followed", 0.0)
     peaks, origin, saved_at = run.saved.get("peaks", [0.0, 0.0]), run.time - done, done
-    earlier = [series for title in PLOTS if title in run.plots for series in run.plots[title].series]
+    earlier = [series for title in PLOTS for series in drawn(run, title)]
     history = np.array([earlier[0].x, *(series.y for series in earlier)]).T.tolist() if earlier else []
     run.step("Follow", duration=settings.duration - done)
     with run.stream(*CHANNELS.values(), span=WINDOW) as blocks:

@@ -21,6 +21,7 @@ from bench import (
     find_column,
 )
 from bench.analysis import Pooled, keep_peaks, pool
+from protocols.plotting import level, with_unit
 
 MAX_SERIES = 1000
 HOW = "give each series a column, or use --set series=COLUMN or --set series_length=COUNT"
@@ -147,10 +148,9 @@ def _cut(column: Column, length: int) -> dict[str, Array]:
 
 def _plot(series: Sequence[Array], pooled: Pooled, unit: str) -> Plot:
     places = np.concatenate([number + np.linspace(-0.25, 0.25, len(each)) for number, each in enumerate(series, 1)])
-    ends = [0.5, len(series) + 0.5]
     marks = [
         Series("readings", *keep_peaks(places, np.concatenate(series)), "points"),
         Series("means", np.arange(len(series)) + 1, [each.mean() for each in series], "points"),
-        *(Series("uncertainty", ends, [pooled.mean + side * pooled.uncertainty] * 2, "limit") for side in (-1, 1)),
+        *(level("uncertainty", pooled.mean + side * pooled.uncertainty, 0.5, len(series) + 0.5) for side in (-1, 1)),
     ]
-    return Plot("Readings", "Series", f"Reading ({unit})" if unit else "Reading", marks)
+    return Plot("Readings", "Series", with_unit("Reading", unit), marks)

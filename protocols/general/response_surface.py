@@ -20,7 +20,7 @@ from bench import (
     only_recording,
 )
 from bench.analysis.experiments import fit_power_law, fit_quadratic
-from protocols.columns import values_in, whole_rows
+from protocols.columns import values_in, whole_rows, without
 
 MAX_RUNS = 100_000
 NUMBERING = r"(run|test|trial|exp(eriment)?|std|point)?[ _]?(no\.?|nr\.?|number|order|id|#|№)?|column \d+"
@@ -69,14 +69,13 @@ response_surface.__doc__ = f"{response_surface.__doc__}\n\n{SURFACE_METHOD}"
 def _columns(recording: Recording, settings: ResponseSurfaceSettings) -> tuple[list[Column], Column]:
     numbers = [column for column in recording.columns if column.text is None and not _numbers_the_runs(column)]
     factors = [recording.column(name) for name in settings.factors]
-    spare = [column for column in numbers if not any(column is factor for factor in factors)]
+    spare = without(numbers, *factors)
     if len(numbers) < 2 or not spare:
         raise InputError(f"{recording.source}: a column of numbers is needed for each factor, and one for the response")
     response = recording.column(settings.response) if settings.response else spare[-1]
     if any(response is factor for factor in factors):
         raise InputError(f"--set: {response.name} is both a factor and the response; take it out of factors")
-    others = [column for column in numbers if column is not response]
-    return factors or others, response
+    return factors or without(numbers, response), response
 
 
 def _numbers_the_runs(column: Column) -> bool:

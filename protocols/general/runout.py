@@ -5,10 +5,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from bench import Millimetres, Needs, Plot, Run, Series, Settings, Unit, protocol
+from bench import Millimetres, Needs, Plot, Run, Series, Settings, protocol
 from bench.analysis import Turns, whole_turns
 from protocols.general.spindle import ON_SPEED, run_up
 from protocols.general.trials import Spoiled, attempt, collect, evaluated, unbroken
+from protocols.quantities import Rpm
 from protocols.sensing.wild import Tamed
 
 Diameter = Annotated[Millimetres, Field(gt=0)]
@@ -18,7 +19,7 @@ SAME_WITHIN = 0.01
 
 
 class RunoutSettings(Settings):
-    speed: Annotated[float, Unit("rpm")] = Field(30.0, ge=1)
+    speed: Rpm = Field(30.0, ge=1)
     """Of the shaft."""
     turns: int = Field(4, ge=2, le=100)
     """At least so many are averaged."""

@@ -11,6 +11,7 @@ from bench.analysis import keep_peaks
 from bench.analysis.glitches import wild_samples
 from protocols.general.sequence_holds import axis_scale
 from protocols.general.sequence_steps import Step
+from protocols.plotting import drawn
 
 POINTS = 400
 """Of one cycle, in a plot."""
@@ -138,14 +139,12 @@ class CycleReport:
         if cycle.curve is None:
             return
         if cycle.area is None:
-            title, labels = (
-                f"{self._step.cycle} over a cycle",
-                ("Time (s)", heading(self._step.cycle or "", self._unit)),
-            )
+            channel = self._step.cycle or ""
+            title, labels = f"{channel} over a cycle", ("Time (s)", heading(channel, self._unit))
         else:
             title, labels = "Force against position", ("Position (mm)", "Force (N)")
         title = f"{title}: {self._name}"
-        first = run.plots[title].series[:1] if number > 1 and title in run.plots else []
+        first = drawn(run, title)[:1] if number > 1 else []
         run.plot(Plot(title, *labels, [*first, Series(f"cycle {number}", *keep_peaks(*cycle.curve, POINTS))]))
 
 

@@ -10,9 +10,8 @@ from bench import Array, Needs, Plot, Run, Seconds, Series, Settings, Trip, Unit
 from bench.analysis import whole_turns
 from protocols.general.spindle import ON_SPEED, run_up
 from protocols.general.trials import Spoiled, Table, collect, evaluated, repeat, unbroken
+from protocols.quantities import Kilograms, Rpm
 from protocols.sensing.wild import Tamed
-
-Rpm = Annotated[float, Unit("rpm")]
 
 MAX_STEPS = 500
 
@@ -28,7 +27,7 @@ class SweepSettings(Settings):
     """Waited at each speed before measuring."""
     dwell: Seconds = Field(1.0, gt=0, le=60)
     """Measured at each speed."""
-    mass: Annotated[float, Unit("kg")] = Field(20.0, gt=0)
+    mass: Kilograms = Field(20.0, gt=0)
     """All that the unbalance shakes: the rotor and its softly mounted housing. It scales the unbalance."""
     min_vibration: Annotated[float, Unit("m/s^2")] = Field(0.01, gt=0)
     """Less than this RMS is taken for a sensor that has come off, not for a calm speed."""

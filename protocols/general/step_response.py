@@ -4,7 +4,8 @@ from pydantic import Field
 
 from bench import Needs, Percent, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis import keep_peaks, step_figures
-from protocols.general.trials import WINDOW, by_trial, collect, evaluated, level, repeat, unbroken
+from protocols.general.trials import WINDOW, by_trial, collect, evaluated, repeat, unbroken
+from protocols.plotting import level
 from protocols.sensing.wild import Tamed
 
 FIGURES = {"settling_time": "s", "delay": "s", "rise_time": "s", "overshoot": "%", "final_pressure": "bar"}
@@ -40,14 +41,8 @@ async def step_response(run: Run, settings: StepSettings) -> None:
     time from there to 90 %, and the settling time until the pressure leaves the band no more. The results are
     means of all steps.
     """
-    steps = await repeat(
-        run,
-        "Step",
-        "steps",
-        settings.repeats,
-        partial(_step, run, settings),
-        lambda steps: by_trial("Settling times", "Step", "Settling time (s)", steps["settling_time"]),
-    )
+    plot = by_trial("Settling times", "Step", "Settling time (s)", "settling_time")
+    steps = await repeat(run, "Step", "steps", settings.repeats, partial(_step, run, settings), plot)
     for name in FIGURES:
         run.result(name, steps[name].mean())
     if (period := 1 / run.rate("pressure")) > min(steps["delay"].mean(), steps["rise_time"].mean()) / 20:

@@ -1,15 +1,13 @@
 import math
 from functools import partial
-from typing import Annotated
 
 from pydantic import Field, model_validator
 
-from bench import Hertz, Needs, Plot, Run, Seconds, Series, Settings, Unit, protocol
+from bench import Hertz, Needs, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis import fit_ringdown, keep_peaks, pool
 from protocols.general.repeatability import doubts
 from protocols.general.trials import by_trial, collect, columns, evaluated, repeat, unbroken
-
-Speed = Annotated[float, Unit("m/s")]
+from protocols.quantities import Metres, MetresPerSecond
 
 PULSE = 0.05
 LONGEST_RING = 30.0
@@ -26,9 +24,9 @@ class TapSettings(Settings):
     """The strongest mode from this frequency..."""
     band_to: Hertz = Field(10000.0, gt=0)
     """...to this one is taken."""
-    shape_factor: Annotated[float, Unit("m")] = Field(2.0, gt=0)
+    shape_factor: Metres = Field(2.0, gt=0)
     """Sound speed over frequency, for this shape and mode: twice the length for a free bar ringing lengthwise."""
-    grades: dict[str, Speed] = {"soft": 4000.0, "medium": 5000.0, "hard": 6000.0}
+    grades: dict[str, MetresPerSecond] = {"soft": 4000.0, "medium": 5000.0, "hard": 6000.0}
     """The sound speed at which each grade begins. These are only an example."""
 
     @model_validator(mode="after")
@@ -56,15 +54,11 @@ async def tap_test(run: Run, settings: TapSettings) -> None:
     times the shape factor. The results are means of all taps. The series are tested for like variances (Cochran)
     and like means (analysis of variance) and pooled; the uncertainty is t·S/√n at 95 % confidence.
     """
+    plot = by_trial("Natural frequency", "Tap", "Frequency (Hz)", "frequency")
     for series in range(len(run.rows("taps")) // settings.taps + 1, settings.series + 1):
         await run.confirm("seated", f"Seat the part on its supports for series {series}.", series=series)
         await repeat(
-            run,
-            f"Series {series}",
-            "taps",
-            series * settings.taps,
-            partial(_tap, run, settings, series),
-            lambda taps: by_trial("Natural frequency", "Tap", "Frequency (Hz)", taps["frequency"]),
+            run, f"Series {series}", "taps", series * settings.taps, partial(_tap, run, settings, series), plot
         )
     taps = columns(run, "taps")
     speed = await run.compute(pool, list(taps["sound_speed"].reshape(settings.series, -1)))

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bench import Array, Block, Plot, Run, Series, Trip
+from protocols.plotting import level
 
 T = TypeVar("T")
 Table = Mapping[str, Array]
@@ -57,15 +58,16 @@ def columns(run: Run, table: str) -> Table:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def by_trial(title: str, x_label: str, y_label: str, values: Array, *levels: Series) -> Plot:
-    """A figure of each trial, with their mean."""
-    numbers = np.arange(1, len(values) + 1)
-    mean = level("mean", values.mean(), 0.5, len(values) + 0.5, limit=False)
-    return Plot(title, x_label, y_label, [Series("measured", numbers, values, "points"), mean, *levels])
+def by_trial(title: str, x_label: str, y_label: str, column: str, *levels: Series) -> Callable[[Table], Plot]:
+    """For `repeat`: plots one figure of each trial, with their mean."""
 
+    def plot(table: Table) -> Plot:
+        values = table[column]
+        measured = Series("measured", np.arange(1, len(values) + 1), values, "points")
+        mean = level("mean", values.mean(), 0.5, len(values) + 0.5, limit=False)
+        return Plot(title, x_label, y_label, [measured, mean, *levels])
 
-def level(label: str, value: float, start: float, end: float, *, limit: bool = True) -> Series:
-    return Series(label, [start, end], [value, value], "limit" if limit else "reference")
+    return plot
 
 
 async def collect(feed: AsyncIterator[Block], until: float) -> list[Block]:

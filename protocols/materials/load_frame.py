@@ -11,7 +11,6 @@ Tare = Annotated[
     bool, Field(description="What the load cell reads at the start is its zero. Turn it off for a loaded specimen.")
 ]
 
-SquareMillimetres = Annotated[float, Unit("mm^2")]
 CROSSHEAD = "crosshead"
 SLOW = 20.0
 """A load cell with fewer readings a second gets a remark."""

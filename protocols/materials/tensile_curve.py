@@ -19,9 +19,9 @@ from bench import (
     convert,
     only_recording,
 )
-from protocols.columns import converts, named, only
-from protocols.materials.load_frame import SquareMillimetres
+from protocols.columns import converts, named, only, without
 from protocols.materials.tensile_results import ModulusSettings, evaluate, evaluate_run
+from protocols.quantities import SquareMillimetres
 
 _SET_POINT = r"soll|set.?point|command|demand|target|true|wahre|transvers|quer"
 _GAUGE = r"extens|gauge|gage|standardweg|tensile|verlänger|удлинен|датчик"
@@ -60,8 +60,7 @@ def tension(recordings: Sequence[Recording], settings: CurveSettings, findings: 
 def _curve_of_file(
     recording: Recording, settings: CurveSettings, findings: Findings
 ) -> tuple[Array, Array, float | None]:
-    set_points = named(recording.signals, _SET_POINT)
-    signals = [column for column in recording.signals if not any(column is each for each in set_points)]
+    signals = without(recording.signals, *named(recording.signals, _SET_POINT))
     stresses, forces, lengths = ([each for each in signals if converts(each.unit, unit)] for unit in ("MPa", "N", "mm"))
     ratios = [each for each in signals if each.unit and converts(each.unit, "%")]
     strains = named([each for each in signals if not each.unit or converts(each.unit, "%")], "strain|dehnung|деформ|ε")

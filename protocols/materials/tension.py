@@ -16,8 +16,9 @@ from bench import (
     read_recording,
 )
 from protocols.materials import load_frame, tensile_results
-from protocols.materials.load_frame import CROSSHEAD, Speed, SquareMillimetres, Tare
+from protocols.materials.load_frame import CROSSHEAD, Speed, Tare
 from protocols.materials.tensile_live_curve import LiveCurve
+from protocols.quantities import SquareMillimetres
 
 
 class TensionSettings(tensile_results.ModulusSettings):

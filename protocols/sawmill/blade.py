@@ -9,6 +9,7 @@ from bench import Array, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, U
 from bench.analysis.blades import Ringing, Strip, centring_offset, measured_stiffness, ringing
 from protocols.general.tap_test import strike
 from protocols.general.trials import collect
+from protocols.plotting import level
 from protocols.sawmill import motion
 from protocols.sawmill.setup import CLEAR, TensionSettings, tension_needs
 
@@ -170,7 +171,7 @@ def _draw(run: Run, settings: BladeSettings) -> None:
         measured = Series("measured", [row["tension"] for row in rows], [row[column] for row in rows], "points")
         return [measured, Series("pinned blade", span, list(map(getattr(strip, column), span)), "reference")]
 
-    cutting = Series("cutting frequency", span[[0, -1]], [settings.speed / 60] * 2, "limit")
+    cutting = level("cutting frequency", settings.speed / 60, span[0], span[-1])
     run.plot(Plot("Lateral stiffness", "Tension (N)", "Stiffness (N/mm)", curves("lateral_stiffness")))
     run.plot(Plot("Natural frequency", "Tension (N)", "Frequency (Hz)", [*curves("natural_frequency"), cutting]))
 

@@ -10,6 +10,8 @@ from pydantic import Field, model_validator
 
 from bench import Array, Millimetres, Percent, Plot, Run, Series, Trip, Unit
 from bench.analysis import Statistics, keep_peaks
+from protocols.plotting import drawn, level
+from protocols.quantities import Celsius
 from protocols.sawmill.motion import Drive, tension_channels
 from protocols.sawmill.setup import SetupSettings
 from protocols.sensing.wild import Tamed
@@ -52,7 +54,7 @@ class CutSettings(SetupSettings):
     """At this the run trips."""
     resin_power: Percent = Field(135.0, gt=100)
     """Resin is building up if the cutting power for the feed is this share of that at the cant's start..."""
-    resin_temperature: Annotated[float, Unit("degC")] = 90.0
+    resin_temperature: Celsius = 90.0
     """...or if the blade is this hot."""
     jam_power: Percent = Field(250.0, gt=100)
     """At this share the saw is jamming, and the run trips."""
@@ -219,13 +221,12 @@ class Cut:
         if len(self._trace) > 1:
             travel, deflection, power = np.array(self._trace).T
             for title, label, values in (("Blade deflection", "mm", deflection), ("Motor power", "kW", power)):
-                drawn = run.plots[title].series if title in run.plots else []
-                others = [each for each in drawn if each.label != self._name]
+                others = [each for each in drawn(run, title) if each.label != self._name]
                 series = [*others[-5:], Series(self._name, *keep_peaks(travel, values))]
                 run.plot(Plot(title, "Feed travel (mm)", f"{title} ({label})", series))
         if len(self._readings) > 3:
             along = np.array(self._readings)[1:-1, 1] - self._readings[0][1]
             errors = enumerate(self.thickness - self.nominal[:, None], 1)
             series = [Series(f"board {number}", *keep_peaks(along, error)) for number, error in errors]
-            series += [Series("tolerance", along[[0, -1]], [edge, edge], "limit") for edge in (-tolerance, tolerance)]
+            series += [level("tolerance", edge, along[0], along[-1]) for edge in (-tolerance, tolerance)]
             run.plot(Plot(self._name, "Along the cant (mm)", "Thickness error (mm)", series))

@@ -2,6 +2,7 @@ import math
 
 from bench import Needs, Plot, Run, Series, Trip, protocol
 from bench.analysis.boards import LEAST_READINGS, sawing_accuracy
+from protocols.plotting import level
 from protocols.sawmill import shafts
 from protocols.sawmill.cant import MM_PER_SECOND, Cut, CutSettings, cant_name
 from protocols.sawmill.motion import tension_channels
@@ -133,7 +134,7 @@ def _conclude(run: Run, settings: CutSettings) -> None:
         run.result(name, worst[name])
     run.result("energy_per_area", run.rows("loads")[cuts.index(worst)]["energy_per_area"])
     feeds = [row["feed"] for row in cuts]
-    least = Series("least Cpk", [0.9 * min(feeds), 1.1 * max(feeds)], [settings.min_cpk] * 2, "limit")
+    least = level("least Cpk", settings.min_cpk, 0.9 * min(feeds), 1.1 * max(feeds))
     measured = Series("measured", feeds, [math.nan if row["cpk"] is None else row["cpk"] for row in cuts], "points")
     run.plot(Plot("Capability against feed", "Feed (m/min)", "Cpk", [measured, least]))
 

@@ -5,7 +5,23 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bench import InputError, Millimetres, Needs, Newtons, Percent, Plot, Run, Series, Settings, Trip, Unit, protocol
+from bench import (
+    InputError,
+    Millimetres,
+    Needs,
+    Newtons,
+    Percent,
+    Plot,
+    Run,
+    Seconds,
+    Series,
+    Settings,
+    Trip,
+    Unit,
+    protocol,
+)
+from protocols.plotting import level
+from protocols.quantities import Rpm
 from protocols.sawmill import motion, shafts
 from protocols.sensing.zero import tare_unloaded
 
@@ -16,7 +32,7 @@ CLEAR = "Take any wood out of the saw, close the guards and stand clear."
 class TensionSettings(Settings):
     tension: Newtons = Field(500.0, ge=50)
     """Of each blade."""
-    speed: Annotated[float, Unit("rpm")] = Field(2800.0, ge=100)
+    speed: Rpm = Field(2800.0, ge=100)
     """Of the shafts in a cut. The blades make one stroke a turn."""
     lift_speed: Annotated[float, Unit("mm/s")] = Field(2.0, ge=0.1)
     """Of the lifters that tension the blades."""
@@ -31,7 +47,7 @@ class SetupSettings(TensionSettings):
     """The width of wood that a blade takes out."""
     tension_tolerance: Percent = Field(10.0, gt=0, le=50)
     """The saw is not started with a blade further than this from the tension."""
-    idle_time: Annotated[float, Unit("s")] = Field(2.0, ge=0.5, le=3600)
+    idle_time: Seconds = Field(2.0, ge=0.5, le=3600)
     """How long power and vibration are measured without wood."""
 
     def thicknesses(self, blades: int) -> list[float]:
@@ -132,7 +148,7 @@ async def _verify(run: Run, settings: SetupSettings, blades: Sequence[str]) -> N
     run.result("tension", sum(tensions) / len(tensions))
     run.result("tension_spread", max(errors))
     band = [settings.tension * (1 + side * settings.tension_tolerance / 100) for side in (-1, 1)]
-    limits = [Series("tolerance", [0.5, len(blades) + 0.5], [edge, edge], "limit") for edge in band]
+    limits = [level("tolerance", edge, 0.5, len(blades) + 0.5) for edge in band]
     run.plot(Plot("Blade tensions", "Blade", "Tension (N)", [Series("measured", numbers, tensions, "points"), *limits]))
     if max(errors) > settings.tension_tolerance:
         worst = errors.index(max(errors))

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from bench import Block, Millimetres, Needs, Percent, Plot, Run, Series, Unit, protocol
 from bench.analysis.experiments import fit_power_law
+from protocols.quantities import Metres, MetresPerSecond
 from protocols.tribology.gauging import declare_weighing, mount, weigh
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
 from protocols.tribology.sliding import Slide, Stage
@@ -24,9 +25,9 @@ class AbrasiveSettings(MachineSettings):
     """Of the rollers."""
     layer: Millimetres = Field(0.3, gt=0)
     """The thickness to which the abrasive is laid."""
-    speed: Annotated[float, Unit("m/s")] = Field(0.05, gt=0)
+    speed: MetresPerSecond = Field(0.05, gt=0)
     """Of the plate under the roller."""
-    distance: Annotated[float, Unit("m")] = Field(10.0, gt=0)
+    distance: Metres = Field(10.0, gt=0)
     """Rolled in each run."""
     track_diameter: Millimetres = Field(300.0, gt=0)
     """Of the roller's path on the plate."""

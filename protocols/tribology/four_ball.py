@@ -1,10 +1,10 @@
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Findings, Millimetres, Needs, Newtons, Plot, Run, Seconds, Series, Settings, Unit, protocol
+from bench import Findings, Millimetres, Needs, Newtons, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis.four_ball import (
     ASTM_LADDER,
     FRICTION_PER_TORQUE,
@@ -14,6 +14,7 @@ from bench.analysis.four_ball import (
     hertz_diameter,
     load_wear_index,
 )
+from protocols.quantities import Rpm
 from protocols.tribology.gauging import mount, once
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
 from protocols.tribology.sliding import Stage
@@ -37,7 +38,7 @@ class FourBallSettings(MachineSettings, ScarSettings):
     """Leave out the loads below this..."""
     last_load: Newtons | None = Field(None, gt=0)
     """...and those above this."""
-    speed: Annotated[float, Unit("rpm")] = Field(1460.0, gt=0)
+    speed: Rpm = Field(1460.0, gt=0)
     """Of the top ball."""
     hold: Seconds = Field(10.0, ge=1)
     """At each load of the ladder."""

@@ -1,12 +1,13 @@
 import math
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Block, Millimetres, Needs, Percent, Plot, Run, Seconds, Series, Unit, protocol
+from bench import Block, Millimetres, Needs, Percent, Plot, Run, Seconds, Series, protocol
 from bench.analysis.friction import SteadyFriction
 from bench.analysis.wear import bore_wedge
+from protocols.quantities import Megapascals, MetresPerSecond
 from protocols.tribology.gauging import mount
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
 from protocols.tribology.sliding import Slide, Stage, friction_plot
@@ -14,11 +15,11 @@ from protocols.tribology.steadiness import SCATTERED, steady_level
 
 
 class JournalSettings(MachineSettings):
-    speed: Annotated[float, Unit("m/s")] = Field(1.0, gt=0)
+    speed: MetresPerSecond = Field(1.0, gt=0)
     """Of the shaft's surface."""
     clearance: Millimetres = Field(0.075, gt=0)
     """Radial, between shaft and bore."""
-    stress: Annotated[float, Unit("MPa")] = Field(2.12, gt=0)
+    stress: Megapascals = Field(2.12, gt=0)
     """The load over the block's chord times its width."""
     bore: Literal["circle", "ellipse"] = "circle"
     """The shape of the bore: circle or ellipse."""

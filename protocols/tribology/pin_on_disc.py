@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from bench import Block, Millimetres, Needs, Newtons, Percent, Plot, Run, Seconds, Series, Unit, protocol
 from bench.analysis.wear import cap_volume, scar_volume, track_volume
+from protocols.quantities import Metres
 from protocols.tribology.gauging import declare_weighing, mount, once, weigh
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, Watch, declare
 from protocols.tribology.readings import Window, level
@@ -24,7 +25,7 @@ class PinOnDiscSettings(MachineSettings):
     """On the pin."""
     speed: Speed = 0.1
     """Of sliding; in reciprocating motion, its mean."""
-    distance: Annotated[float, Unit("m")] | None = Field(None, gt=0)
+    distance: Metres | None = Field(None, gt=0)
     """Sliding ends at this distance, which is 200 m if no duration is given either..."""
     duration: Seconds | None = Field(None, gt=0)
     """...or after this time..."""

@@ -1,15 +1,14 @@
 """The machine of `load-ladder` and `oil-off`."""
 
-from typing import Annotated
-
 from pydantic import Field
 
-from bench import Millimetres, Unit
+from bench import Millimetres
+from protocols.quantities import Rpm
 from protocols.tribology.machine import MachineSettings, Pickup
 
 
 class RingSettings(MachineSettings):
-    speed: Annotated[float, Unit("rpm")] = Field(500.0, gt=0)
+    speed: Rpm = Field(500.0, gt=0)
     """Of the ring."""
     ring_diameter: Millimetres = Field(35.0, gt=0)
     """Of the turning part, at whose rim the friction acts."""

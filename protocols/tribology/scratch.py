@@ -5,6 +5,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bench import Block, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, Unit, protocol
+from protocols.quantities import Micrometres
 from protocols.tribology.gauging import mount, once
 from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
 from protocols.tribology.readings import level
@@ -24,7 +25,7 @@ class ScratchSettings(MachineSettings):
     """Along the groove."""
     groove_diameter: Millimetres = Field(10.0, gt=0)
     """The groove is a circle on the turning specimen, and each turn is a pass."""
-    settled_below: Annotated[float, Unit("um")] = Field(0.02, gt=0)
+    settled_below: Micrometres = Field(0.02, gt=0)
     """The groove has stopped deepening when three passes add less than this each, on average."""
     max_passes: int = Field(50, gt=STEADY_PASSES, le=1000)
     """The test is given up after so many."""

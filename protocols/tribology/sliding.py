@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bench import Plot, Run, Series
 from bench.analysis import keep_peaks
 from bench.analysis.friction import SteadyFriction
+from protocols.plotting import drawn, level
 
 MOST_POINTS = 1000
 
@@ -61,7 +62,7 @@ class Slide:
         if stage.name not in run.saved:
             return cls(_step=0.0) if stage.brief else cls()
         slide = cls(**run.saved[stage.name])
-        for series in run.plots[stage.plot].series if stage.plot in run.plots else ():
+        for series in drawn(run, stage.plot):
             if series.label == stage.name:
                 slide.times, slide.curve = np.asarray(series.x).tolist(), np.asarray(series.y).tolist()
         return slide
@@ -114,8 +115,7 @@ class Slide:
     def show(self, run: Run, stage: Stage) -> None:
         if "temperature" in run.channels and math.isfinite(run.latest("temperature")):
             self.temperature = run.latest("temperature")
-        shown = run.plots[stage.plot].series if stage.plot in run.plots and not stage.brief else ()
-        curves = {series.label: series for series in shown}
+        curves = {} if stage.brief else {series.label: series for series in drawn(run, stage.plot)}
         curves[stage.name] = Series(stage.name, self.times[:], self.curve[:])
         run.plot(Plot(stage.plot, "Sliding time (s)", "Friction coefficient", list(curves.values())))
         if done := max(self.time / stage.duration, self.turns / stage.turns):
@@ -131,5 +131,5 @@ class Slide:
 def friction_plot(
     along: ArrayLike, friction: ArrayLike, steady: SteadyFriction | None, label: str, axis: str = "Sliding time (s)"
 ) -> Plot:
-    level = [Series("steady", [steady.start, steady.end], [steady.mean] * 2, "reference")] if steady else []
-    return Plot("Friction", axis, "Friction coefficient", [Series(label, *keep_peaks(along, friction)), *level])
+    marks = [level("steady", steady.mean, steady.start, steady.end, limit=False)] if steady else []
+    return Plot("Friction", axis, "Friction coefficient", [Series(label, *keep_peaks(along, friction)), *marks])

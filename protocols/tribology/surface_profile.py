@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -15,17 +14,16 @@ from bench import (
     Recording,
     Series,
     Settings,
-    Unit,
     analyzer,
     find_column,
     only_recording,
 )
 from bench.analysis import keep_peaks
 from bench.analysis.roughness import bearing_curve, even_positions, levelled, roughness, waviness
-from protocols.columns import choose, values_in, whole_rows
+from protocols.columns import choose, values_in, whole_rows, without
+from protocols.quantities import Micrometres
 
 FEWEST_HEIGHTS = 20
-Micrometres = Annotated[float, Unit("um")]
 
 
 class ProfileSettings(Settings):
@@ -96,7 +94,7 @@ def _trace(recording: Recording, settings: ProfileSettings, findings: Findings) 
     if len(numbers) < 2:
         raise InputError(f"{recording.source}: a profile needs a column of positions and one of heights")
     position = find_column([recording], settings.position, "position") if settings.position else numbers[0]
-    others = [column for column in numbers if column is not position]
+    others = without(numbers, position)
     if settings.channel is None and len(others) == 1:
         height = others[0]
     else:

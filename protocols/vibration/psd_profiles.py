@@ -11,7 +11,7 @@ from bench import Hertz, InputError, Settings, Unit, find_column, read_recording
 from bench.analysis import Spectra
 from bench.analysis.bands import octave_bands
 from bench.analysis.profiles import Profile, damped_cosine_spectrum
-from protocols.vibration.quantities import in_g
+from protocols.quantities import in_g
 
 _TREMOR = np.geomspace(2, 30, 97)
 BUNDLED = {

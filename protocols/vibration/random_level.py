@@ -5,6 +5,7 @@ from pydantic import Field, model_validator
 
 from bench import Block, Hertz, Needs, Percent, Run, Seconds, Series, Settings, Trip, Unit, protocol
 from bench.analysis import Spectra, Statistics
+from protocols.plotting import drawn
 from protocols.sensing.wild import Tamed
 from protocols.vibration.amplitudes import MIDDLES, amplitude_plot, class_counts
 from protocols.vibration.isolation import Isolation, coherence_plot, gain_plot
@@ -72,8 +73,7 @@ async def random_level(run: Run, settings: RandomLevelSettings) -> None:
     none. Kurtosis and crest factor are the table's.
     """
     control = LevelControl(run.actuator("shaker"), (await run.measure("table", 0.5)).deviation)
-    earlier = {title: list(plot.series) for title, plot in run.plots.items()}
-    gains, coherences = earlier.get("Transmissibility", []), earlier.get("Coherence", [])
+    gains, coherences = drawn(run, "Transmissibility"), drawn(run, "Coherence")
     for number, (label, current, target) in enumerate(_programme(settings)):
         if number < len(run.rows("levels")):
             continue
@@ -134,12 +134,7 @@ class _Level:
     """The measurement at one level."""
 
     def __init__(
-        self,
-        run: Run,
-        settings: RandomLevelSettings,
-        label: str,
-        gains: list[Series],
-        coherences: list[Series],
+        self, run: Run, settings: RandomLevelSettings, label: str, gains: list[Series], coherences: list[Series]
     ) -> None:
         self._run, self._hold, self._label = run, settings.hold, label
         self._gains, self._coherences = gains, coherences

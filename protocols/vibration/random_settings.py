@@ -10,8 +10,8 @@ from pydantic import Field, field_validator, model_validator
 
 from bench import Array, Hertz, Percent, Seconds, Settings
 from bench.analysis.profiles import Profile
+from protocols.quantities import Decibels, G
 from protocols.vibration.psd_profiles import BUNDLED, Breakpoints, Recorded, from_breakpoints, from_recording
-from protocols.vibration.quantities import Decibels, G
 from protocols.vibration.shaker_ratings import Ratings
 
 MOST_LINES = 12_800

@@ -12,17 +12,15 @@ from bench import (
     Plot,
     Recording,
     Series,
-    Settings,
     analyzer,
     find_column,
 )
 from bench.analysis.shocks import natural_frequencies, shock_spectrum
-from protocols.vibration.quantities import in_g
+from protocols.columns import ChannelSettings
+from protocols.quantities import in_g
 
 
-class SrsSettings(Settings):
-    channel: str | None = None
-    """COLUMN, or N:COLUMN for the Nth file. Not needed if there is only one."""
+class SrsSettings(ChannelSettings):
     q: float = Field(10.0, ge=1, le=1000)
     """1/(2ζ) of the oscillators."""
     band_from: Hertz | None = Field(None, gt=0)

@@ -22,9 +22,10 @@ from bench import (
 )
 from bench.analysis import GRAVITY, Spectra, Statistics
 from bench.analysis.bands import OCTAVE, octave_bands
+from protocols.columns import ChannelSettings
+from protocols.quantities import in_g
 from protocols.vibration.amplitudes import MIDDLES, amplitude_plot, class_counts
 from protocols.vibration.isolation import Isolation, coherence_plot, gain_plot
-from protocols.vibration.quantities import in_g
 
 
 class SpectrumSettings(Settings):
@@ -36,14 +37,11 @@ class SpectrumSettings(Settings):
     """...to this one."""
 
 
-class PsdSettings(SpectrumSettings):
-    channel: str | None = None
-    """COLUMN, or N:COLUMN for the Nth file. Not needed if there is only one."""
+class PsdSettings(ChannelSettings, SpectrumSettings):
+    pass
 
 
-class OctaveSettings(Settings):
-    channel: str | None = None
-    """COLUMN, or N:COLUMN for the Nth file. Not needed if there is only one."""
+class OctaveSettings(ChannelSettings):
     fraction: int = Field(3, ge=1, le=24)
     """Bands in an octave."""
     band_from: Hertz | None = Field(None, ge=1e-6)

@@ -7,9 +7,9 @@ from bench import Array, Hertz, Needs, Percent, Plot, Run, Series, Settings, Tri
 from bench.analysis import keep_peaks
 from bench.analysis.modes import Mode, modes, steady
 from bench.analysis.profiles import Profile
+from protocols.quantities import Decibels, G
 from protocols.vibration import identification
 from protocols.vibration.closed_loop import Loop, closed_loop, declare
-from protocols.vibration.quantities import Decibels, G
 from protocols.vibration.shaker_ratings import Ratings
 from protocols.vibration.sine_control import Reading, SineControl, drive_curve
 from protocols.vibration.sine_sweep import PROBE_LEVEL, resolving_period

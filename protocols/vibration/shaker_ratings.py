@@ -1,12 +1,10 @@
 """What the shaker can do, checked before anything is asked of it."""
 
-from typing import Annotated
-
 from pydantic import Field
 
-from bench import Millimetres, Newtons, Settings, Unit
+from bench import Millimetres, Newtons, Settings
 from bench.analysis import GRAVITY
-from protocols.vibration.quantities import G
+from protocols.quantities import G, Kilograms, MetresPerSecond
 
 
 class Ratings(Settings):
@@ -14,11 +12,11 @@ class Ratings(Settings):
 
     force: Newtons = Field(2000.0, gt=0)
     """Peak force."""
-    moving_mass: Annotated[float, Unit("kg")] = Field(3.0, gt=0)
+    moving_mass: Kilograms = Field(3.0, gt=0)
     """Armature, fixture and specimen together."""
     acceleration: G = Field(100.0, gt=0)
     """Peak acceleration of the bare table."""
-    velocity: Annotated[float, Unit("m/s")] = Field(1.8, gt=0)
+    velocity: MetresPerSecond = Field(1.8, gt=0)
     """Peak velocity."""
     stroke: Millimetres = Field(25.0, gt=0)
     """Travel from peak to peak."""

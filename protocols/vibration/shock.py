@@ -9,9 +9,9 @@ from bench.analysis import GRAVITY, keep_peaks
 from bench.analysis.glitches import wild_samples
 from bench.analysis.profiles import Profile
 from bench.analysis.shocks import AREAS, Compensated, Shape, compensated, natural_frequencies, pulse, shock_spectrum
+from protocols.quantities import G
 from protocols.vibration import identification
 from protocols.vibration.closed_loop import Loop, closed_loop, declare, fell_off
-from protocols.vibration.quantities import G
 from protocols.vibration.shaker_ratings import Ratings
 
 TRIAL_LEVELS = (-18, -12, -6)

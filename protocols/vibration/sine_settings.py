@@ -12,7 +12,7 @@ from pydantic import Field, TypeAdapter, ValidationError, field_validator, model
 from bench import Array, Hertz, Millimetres, Settings, Unit
 from bench.analysis import GRAVITY
 from bench.analysis.profiles import Profile
-from protocols.vibration.quantities import Decibels, G
+from protocols.quantities import Decibels, G, MetresPerSecond
 from protocols.vibration.shaker_ratings import Ratings
 
 KINDS = {"displacement": "mm", "velocity": "m/s", "acceleration": "g"}
@@ -24,7 +24,7 @@ class Level(Settings):
 
     displacement: Millimetres | None = Field(None, ge=1e-9, le=1e6)
     """From peak to peak."""
-    velocity: Annotated[float, Unit("m/s")] | None = Field(None, ge=1e-9, le=1e6)
+    velocity: MetresPerSecond | None = Field(None, ge=1e-9, le=1e6)
     """Peak."""
     acceleration: G | None = Field(None, ge=1e-9, le=1e6)
     """Peak."""

@@ -1,11 +1,9 @@
-"""The kinds of setting that the fatigue protocols share."""
+"""A number of cycles as people write it, in a setting or in a table."""
 
 import re
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
-
-from bench import Unit
 
 _POWER = re.compile(r"(?:(\d+(?:[.,]\d+)?)[x×*·⋅х])?10(?:\^|\*\*|(?=[⁰¹²³⁴-⁹]))([\d⁰¹²³⁴-⁹]{1,2})")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’])\d{3}(?:\1\d{3})*")
@@ -30,5 +28,3 @@ def _count(value: Any) -> Any:
 
 
 Count = Annotated[int, Field(gt=0, le=10**13), BeforeValidator(_count)]
-Megapascals = Annotated[float, Unit("MPa")]
-SquareMillimetres = Annotated[float, Unit("mm^2")]
