@@ -286,9 +286,9 @@ class _Machine:
         error = self.load - sum(loads) / len(loads)
         if not self._by_weights and 0.003 < abs(error) / self.load < TRIM and min(loads) > self.load / 2:
             # Within bounds, so that a load cell that drifts cannot lead the load far astray.
-            demand = min(max(self._demand + error, (1 - TRIM) * self._first_demand), (1 + TRIM) * self._first_demand)
-            self._demand = demand
-            await run.actuator("loader").set(demand)
+            low, high = (1 - TRIM) * self._first_demand, (1 + TRIM) * self._first_demand
+            self._demand = min(max(self._demand + error, low), high)
+            await run.actuator("loader").set(self._demand)
 
     def _wrong_speed(self, turns: float, seconds: float) -> str | None:
         settings = self._settings

@@ -8,13 +8,15 @@ from pydantic import BeforeValidator, Field
 _POWER = re.compile(r"(?:(\d+(?:[.,]\d+)?)[x×*·⋅х])?10(?:\^|\*\*|(?=[⁰¹²³⁴-⁹]))([\d⁰¹²³⁴-⁹]{1,2})")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’])\d{3}(?:\1\d{3})*")
 _PLAIN = re.compile(r"\d+(?:[.,]\d+)?(?:[eE]\+?\d\d?)?")
+DIGITS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+"""From superscripts to plain ones."""
 
 
 def written_count(text: str) -> float | None:
     """Ten million as people write it: 1e7, 10^7, 1·10⁷, 10 000 000 or 10,000,000. None for anything else."""
     text = "".join(text.split())
     if power := _POWER.fullmatch(text):
-        exponent = int(power[2].translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")))
+        exponent = int(power[2].translate(DIGITS))
         return float(f"{(power[1] or '1').replace(',', '.')}e{exponent}")
     if grouped := _GROUPED.fullmatch(text):
         return float(text.replace(grouped[1], ""))

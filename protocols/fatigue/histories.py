@@ -59,9 +59,8 @@ def rainflow(recordings: Sequence[Recording], settings: RainflowSettings, findin
     column = find_column(recordings, settings.channel)
     samples, rule = samples_of(column, findings), _rule(settings, column)
     low, high = float(samples.min()), float(samples.max())
-    tally = Tally(
-        low, high if high > low else low + 1, _amount("gate", settings.gate, column, high - low) or 0, rule, {}
-    )
+    gate = _amount("gate", settings.gate, column, high - low) or 0
+    tally = Tally(low, high if high > low else low + 1, gate, rule, {})
     try:
         for start in range(0, len(samples), CHUNK):
             tally.add(samples[start : start + CHUNK])

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from bench import Array, Column
-from protocols.fatigue.counts import written_count
+from protocols.fatigue.counts import DIGITS, written_count
 from protocols.fatigue.outcomes import Flags, meaning
 from protocols.fatigue.typed_rows import cells_of, refuse_cell
 
@@ -35,9 +35,7 @@ def heading_factor(column: Column) -> float:
     heading = f"{column.heading or column.name} {column.unit}".replace("_", " ")
     if power := _POWER.search(heading):
         exponent = power[1] or power[2] or power[3]
-        return 10.0 ** (
-            int(exponent.translate(str.maketrans("²³⁴⁵⁶⁷⁸⁹", "23456789"))) if exponent else power[0].count("0")
-        )
+        return 10.0 ** (int(exponent.translate(DIGITS)) if exponent else power[0].count("0"))
     return next((factor for factor, words in _FACTORS.items() if re.search(rf"\b({words})\b", heading, re.I)), 1.0)
 
 

@@ -103,9 +103,8 @@ def _figures(group: Specimens, line: methods.Regression | None, findings: Findin
     figures |= {"k": line.k, "intercept": line.intercept, "scatter": line.scatter}
     attempt("scatter or band", line.band, stress)
     zone = methods.finite_zone(stress, fractured)
-    if finite := attempt(
-        "k finite zone (above the highest run-out)", methods.life_on_stress, stress[zone], cycles[zone]
-    ):
+    above = stress[zone], cycles[zone]
+    if finite := attempt("k finite zone (above the highest run-out)", methods.life_on_stress, *above):
         figures["k_finite_zone"] = finite.k
     if likely := attempt("k likelihood", methods.most_likely_line, stress, cycles, fractured):
         figures["k_likelihood"] = likely.k

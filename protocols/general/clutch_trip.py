@@ -88,12 +88,11 @@ async def _trip(run: Run, settings: ClutchSettings, number: int) -> dict[str, fl
 
 async def _wind(run: Run, settings: ClutchSettings) -> list[Block]:
     rising, peak = _headway(settings, "rise"), 0.0
+    wild = {"torque": UNLOADED * settings.max_torque, "slip": settings.slip_angle / 4}
     blocks: list[Block] = []
     with run.stream("torque", "slip", span=WINDOW) as feed:
         await run.actuator("winder").set(settings.speed)
-        async for block in Tamed(
-            run, feed, {"torque": UNLOADED * settings.max_torque, "slip": settings.slip_angle / 4}
-        ):
+        async for block in Tamed(run, feed, wild):
             blocks.append(block)
             torque, slipped = float(block["torque"][-1]), np.abs(block["slip"] - blocks[0]["slip"][0]).max()
             peak = max(peak, block["torque"].max())

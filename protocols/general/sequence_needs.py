@@ -114,8 +114,8 @@ class Declarations:
             return
         figures = figures_of(step, needs.channels, needs.axes)
         names = {name, f"{name}_cycles"} if step.cycle else {name}
-        for taken in sorted(names & self._taken):
-            raise ValueError(f"an earlier step already has the name {taken}; give this one another name")
+        if taken := names & self._taken:
+            raise ValueError(f"an earlier step already has the name {min(taken)}; give this one another name")
         self._taken |= names
         self._results |= {self._names.result(step, figure): unit for figure, unit in figures.items()}
 

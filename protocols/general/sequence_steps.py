@@ -65,10 +65,10 @@ class Step(Settings):
             raise ValueError(f"a step needs exactly one of {', '.join(KEYS)}")
         needed, optional = KEYS[kind := self.kind]
         step = "an if step" if kind == "if" else f"a {kind} step"
-        for key in sorted(needed - given):
-            raise ValueError(f"{step} also needs {key}")
-        for key in sorted(given - needed - optional - {kind}):
-            raise ValueError(f"{step} takes no {key}; leave it out")
+        if missing := needed - given:
+            raise ValueError(f"{step} also needs {min(missing)}")
+        if extra := given - needed - optional - {kind}:
+            raise ValueError(f"{step} takes no {min(extra)}; leave it out")
         if self.unit is not None and not self.name:
             raise ValueError("a prompt for a value needs a name, for its result")
         if self.otherwise and not self.within:

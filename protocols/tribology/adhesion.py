@@ -63,17 +63,13 @@ def adhesion(recordings: Sequence[Recording], settings: AdhesionSettings, findin
         except ValueError as error:
             raise InputError(f"{recording.source}: {error}; check {pressure.name}") from None
         at = float(degrees[group].mean())
-        values = {
-            "friction": fit.friction,
-            "shear_strength": fit.shear_strength,
-            "piezo_coefficient": fit.piezo_coefficient,
-        }
         if not curve:
             findings.result("molecular_friction", fit.friction)
             findings.result("shear_strength", fit.shear_strength, "MPa")
             findings.result("piezo_coefficient", fit.piezo_coefficient)
         if heated:
-            findings.row("temperatures", BY_TEMPERATURE, temperature=at, **values)
+            bond = {"shear_strength": fit.shear_strength, "piezo_coefficient": fit.piezo_coefficient}
+            findings.row("temperatures", BY_TEMPERATURE, temperature=at, friction=fit.friction, **bond)
         curve[at] = fit.friction
         series.append(Series(f"{at:.0f} °C" if heated else "measured", p[group], tau[group], "points"))
         if fit.shear_strength is None or fit.piezo_coefficient is None:

@@ -107,10 +107,9 @@ async def journal_run_in(run: Run, settings: JournalSettings) -> None:
 
 def _hydrodynamic(slide: Slide, settings: JournalSettings) -> tuple[SteadyFriction | None, bool]:
     """The steady part if it is low enough, and whether it scatters too much to be timed well."""
+    turn = 60 / settings.stage.rpm
     try:
-        steady, scattered = steady_level(
-            slide.times, slide.curve, settings.steady_within / 100, 60 / settings.stage.rpm
-        )
+        steady, scattered = steady_level(slide.times, slide.curve, settings.steady_within / 100, turn)
     except ValueError:
         return None, False
     return (steady, scattered) if steady.mean < settings.hydrodynamic_below else (None, False)

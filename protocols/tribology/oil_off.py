@@ -75,6 +75,5 @@ async def oil_off(run: Run, settings: OilOffSettings) -> None:
 
 async def _hardness(run: Run, part: str, when: str) -> float:
     text = f"Measure the Vickers hardness of the {part} on its running surface."
-    return await once(
-        run, f"hardness of the {part} {when}", lambda: run.ask("hardness", text, min=10, max=3000, part=part)
-    )
+    name = f"hardness of the {part} {when}"
+    return await once(run, name, lambda: run.ask("hardness", text, min=10, max=3000, part=part))

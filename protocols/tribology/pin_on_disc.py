@@ -125,9 +125,8 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
     distance = settings.distance or (math.inf if settings.duration else DISTANCE)
     duration = settings.duration or math.inf
     stage = Stage("sliding", settings.load, rpm, duration, distance / settings.lap, may_seize=True)
-    slide = await machine.slide(
-        stage, _friction_limit(settings.max_friction, 60 / rpm) if settings.max_friction else None
-    )
+    watch = _friction_limit(settings.max_friction, 60 / rpm) if settings.max_friction else None
+    slide = await machine.slide(stage, watch)
     _report_friction(run, settings, slide)
     machine.require_no_seizure(slide, stage)
 

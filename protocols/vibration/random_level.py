@@ -3,7 +3,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Block, Hertz, Needs, Percent, Run, Seconds, Series, Settings, Trip, Unit, protocol
+from bench import Block, Hertz, Needs, Percent, Run, Seconds, Settings, Trip, Unit, protocol
 from bench.analysis import Spectra, Statistics
 from protocols.plotting import drawn
 from protocols.sensing.wild import Tamed
@@ -73,12 +73,11 @@ async def random_level(run: Run, settings: RandomLevelSettings) -> None:
     none. Kurtosis and crest factor are the table's.
     """
     control = LevelControl(run.actuator("shaker"), (await run.measure("table", 0.5)).deviation)
-    gains, coherences = drawn(run, "Transmissibility"), drawn(run, "Coherence")
     for number, (label, current, target) in enumerate(_programme(settings)):
         if number < len(run.rows("levels")):
             continue
         run.step(label, pausable=True)
-        level = _Level(run, settings, label, gains[:number], coherences[:number])
+        level = _Level(run, settings, label, number)
         while level.measured < settings.hold:
             if current is not None:
                 await _set_coil(run, current)
@@ -86,7 +85,7 @@ async def random_level(run: Run, settings: RandomLevelSettings) -> None:
             if run.pause_wanted:
                 await run.pause()
                 control.rested()
-        gains, coherences = level.show()
+        level.show()
         level.report(target, None if current is None else run.latest("coil_current"))
         run.checkpoint(levels_done=number + 1)
 
@@ -133,11 +132,10 @@ async def _hold(run: Run, settings: RandomLevelSettings, control: LevelControl, 
 class _Level:
     """The measurement at one level."""
 
-    def __init__(
-        self, run: Run, settings: RandomLevelSettings, label: str, gains: list[Series], coherences: list[Series]
-    ) -> None:
+    def __init__(self, run: Run, settings: RandomLevelSettings, label: str, earlier: int) -> None:
+        """The curves of so many `earlier` levels stay in the plots."""
         self._run, self._hold, self._label = run, settings.hold, label
-        self._gains, self._coherences = gains, coherences
+        self._gains, self._coherences = drawn(run, "Transmissibility")[:earlier], drawn(run, "Coherence")[:earlier]
         rate = run.rate("table")
         spectra = Spectra(rate, round(rate / settings.resolution), channels=2)
         self._isolation = Isolation(spectra, settings.band_from, settings.band_to)
@@ -154,14 +152,10 @@ class _Level:
         self._run.progress(self.measured / self._hold)
         self.show()
 
-    def show(self) -> tuple[list[Series], list[Series]]:
-        """Returns the curves of all the levels so far."""
-        gains = [*self._gains, self._isolation.gain_series(self._label)]
-        coherences = [*self._coherences, self._isolation.coherence_series(self._label)]
-        self._run.plot(gain_plot(gains))
-        self._run.plot(coherence_plot(coherences))
+    def show(self) -> None:
+        self._run.plot(gain_plot([*self._gains, self._isolation.gain_series(self._label)]))
+        self._run.plot(coherence_plot([*self._coherences, self._isolation.coherence_series(self._label)]))
         self._run.plot(self._isolation.spectra_plot(f"Spectra, {self._label}", "m/s²", "table", "payload"))
-        return gains, coherences
 
     def report(self, target: float, current: float | None) -> None:
         harmonics = self._isolation.new_peaks()

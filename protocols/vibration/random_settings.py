@@ -85,8 +85,7 @@ class RandomPsdSettings(Settings):
         if bool(self.breakpoints) != (self.profile == TABLE):
             raise ValueError("give either a profile or breakpoints")
         target = self.target
-        if self.spacing > min(target.low / 2, (target.high - target.low) / 8):
-            most = min(target.low / 2, (target.high - target.low) / 8)
+        if self.spacing > (most := min(target.low / 2, (target.high - target.low) / 8)):
             raise ValueError(f"resolution must be {most:g} Hz or finer for this band")
         if target.high / self.spacing > MOST_LINES or self.spacing < 0.05:
             raise ValueError(

@@ -175,11 +175,8 @@ def _paired(base: Column, response: Column, findings: Findings) -> tuple[float, 
         )
     if base.breaks != response.breaks:
         raise InputError("input and output have gaps in different places; cut the files to a stretch with none")
-    if (
-        base.times is not None
-        and response.times is not None
-        and (lag := round((response.times[0] - base.times[0]) * rate))
-    ):
+    lag = 0 if base.times is None or response.times is None else round((response.times[0] - base.times[0]) * rate)
+    if lag:
         if base.breaks or not -len(outputs[0]) / 2 < lag < len(inputs[0]) / 2:
             findings.remark(
                 f"By their times the channels start {abs(lag) / rate:.4g} s apart. They were taken to start together."
