@@ -5,18 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import (
-    Array,
-    Column,
-    Findings,
-    InputError,
-    Percent,
-    Plot,
-    Recording,
-    Series,
-    analyzer,
-    only_recording,
-)
+from bench import Array, Column, Findings, InputError, Percent, Plot, Recording, Series, analyzer, only_recording
 from bench.analysis import weibull as methods
 from protocols.columns import converts, named, only, required, without
 from protocols.fatigue.lives import heading_factor, logarithm_base, read_lives

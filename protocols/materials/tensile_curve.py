@@ -8,17 +8,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from bench import (
-    Array,
-    Column,
-    Findings,
-    InputError,
-    Millimetres,
-    Recording,
-    analyzer,
-    convert,
-    only_recording,
-)
+from bench import Array, Column, Findings, InputError, Millimetres, Recording, analyzer, convert, only_recording
 from protocols.columns import converts, named, only, without
 from protocols.materials.tensile_results import ModulusSettings, evaluate, evaluate_run
 from protocols.quantities import SquareMillimetres

@@ -7,18 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import (
-    Array,
-    Findings,
-    InputError,
-    Percent,
-    Plot,
-    Recording,
-    Series,
-    Settings,
-    StoredRun,
-    convert,
-)
+from bench import Array, Findings, InputError, Percent, Plot, Recording, Series, Settings, StoredRun, convert
 from bench.analysis import keep_peaks
 from bench.analysis.glitches import noise_of, wild_samples
 from bench.analysis.tensile import PROOF_STRAIN, Tensile, tensile, without_slips

@@ -2,19 +2,7 @@ import math
 
 from pydantic import Field
 
-from bench import (
-    Axis,
-    Findings,
-    Millimetres,
-    Needs,
-    Newtons,
-    Percent,
-    Run,
-    StoredRun,
-    Trip,
-    protocol,
-    read_recording,
-)
+from bench import Axis, Findings, Millimetres, Needs, Newtons, Percent, Run, StoredRun, Trip, protocol, read_recording
 from protocols.materials import load_frame, tensile_results
 from protocols.materials.load_frame import CROSSHEAD, Speed, Tare
 from protocols.materials.tensile_live_curve import LiveCurve

@@ -7,18 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from bench import (
-    Array,
-    Findings,
-    InputError,
-    Plot,
-    Recording,
-    Series,
-    Settings,
-    Unit,
-    analyzer,
-    only_recording,
-)
+from bench import Array, Findings, InputError, Plot, Recording, Series, Settings, Unit, analyzer, only_recording
 from bench.analysis import friction
 from protocols.columns import choose, named, values_in, whole_rows
 

@@ -6,16 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import (
-    Array,
-    Column,
-    Findings,
-    InputError,
-    Newtons,
-    Recording,
-    analyzer,
-    only_recording,
-)
+from bench import Array, Column, Findings, InputError, Newtons, Recording, analyzer, only_recording
 from bench.analysis import GRAVITY
 from bench.analysis.four_ball import SAME_LOAD, hertz_diameter
 from protocols.columns import choose, named, values_in, whole_rows

@@ -6,18 +6,7 @@ from dataclasses import asdict
 import numpy as np
 from pydantic import Field
 
-from bench import (
-    Array,
-    Findings,
-    InputError,
-    Plot,
-    Recording,
-    Series,
-    Settings,
-    analyzer,
-    find_column,
-    only_recording,
-)
+from bench import Array, Findings, InputError, Plot, Recording, Series, Settings, analyzer, find_column, only_recording
 from bench.analysis import keep_peaks
 from bench.analysis.roughness import bearing_curve, even_positions, levelled, roughness, waviness
 from protocols.columns import choose, values_in, whole_rows, without

@@ -5,16 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import (
-    Findings,
-    Hertz,
-    InputError,
-    Plot,
-    Recording,
-    Series,
-    analyzer,
-    find_column,
-)
+from bench import Findings, Hertz, InputError, Plot, Recording, Series, analyzer, find_column
 from bench.analysis.shocks import natural_frequencies, shock_spectrum
 from protocols.columns import ChannelSettings
 from protocols.quantities import in_g
