@@ -13,6 +13,7 @@ Megapascals = Annotated[float, Unit("MPa")]
 Metres = Annotated[float, Unit("m")]
 MetresPerSecond = Annotated[float, Unit("m/s")]
 Micrometres = Annotated[float, Unit("um")]
+MillimetresPerSecond = Annotated[float, Unit("mm/s")]
 Rpm = Annotated[float, Unit("rpm")]
 SquareMillimetres = Annotated[float, Unit("mm^2")]
 

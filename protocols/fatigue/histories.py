@@ -162,10 +162,9 @@ def _amount(setting: str, text: str | None, column: Column, whole: float | None 
         if parts and ((value := float(parts[1].replace(",", "."))) or whole is not None):
             if parts[2] == "%" and whole is not None and column.unit != "%":
                 return whole * value / 100
-            return (
-                float(convert(value, parts[2], column.unit) - convert(0, parts[2], column.unit)) if parts[2] else value
-            )
+            unit = parts[2] or column.unit
+            return float(convert(value, unit, column.unit) - convert(0, unit, column.unit))
     except ValueError:
         pass
-    unit = f'in {column.unit} or with a like unit, such as "2.5 {column.unit}",' if column.unit else "with no unit"
-    raise InputError(f'--set {setting} is "{text}", but a number above zero {unit} is needed')
+    how = f'in {column.unit} or with a like unit, such as "2.5 {column.unit}",' if column.unit else "with no unit"
+    raise InputError(f'--set {setting} is "{text}", but a number above zero {how} is needed')

@@ -55,9 +55,8 @@ def response_surface(recordings: Sequence[Recording], settings: ResponseSurfaceS
     except ValueError as error:
         raise InputError(f"{recording.source}: with the factors {', '.join(names)}: {error}") from None
 
-    *factors, response = (
-        replace(column, values=values) for column, values in zip([*factors, response], table, strict=True)
-    )
+    factors = [replace(column, values=values) for column, values in zip(factors, x.T, strict=True)]
+    response = replace(response, values=y)
     if len(surface.terms) == 1:
         findings.remark("No effect stands out from the scatter, so no point is better than another; repeat some runs.")
     describe_surface(surface, factors, response, settings.goal == "max", findings)

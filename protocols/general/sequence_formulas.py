@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -61,7 +60,8 @@ class Formulas:
 
     def __init__(self, run: Run, units: Results) -> None:
         self._run, self._units = run, units
-        self._parsed: dict[tuple[Setpoint, str | None], Any] = {}
+        self._conditions: dict[str, Formula] = {}
+        self._setpoints: dict[tuple[Setpoint, str], float | Formula] = {}
         self.results: dict[str, float | None] = dict(run.saved.get("results", {}))
         self._stopped_at: float | None = run.saved.get("clock", 0.0)
         self._origin = 0.0
@@ -77,16 +77,14 @@ class Formulas:
         self._origin, self._stopped_at = self._run.time - self.clock, None
 
     def condition(self, text: str) -> Formula:
-        if (text, None) not in self._parsed:
-            self._parsed[text, None] = parse_condition(text, self._run.channels, self._units)
-        formula: Formula = self._parsed[text, None]
-        return formula
+        if text not in self._conditions:
+            self._conditions[text] = parse_condition(text, self._run.channels, self._units)
+        return self._conditions[text]
 
     def setpoint(self, to: Setpoint, unit: str) -> float | Formula:
-        if (to, unit) not in self._parsed:
-            self._parsed[to, unit] = parse_setpoint(to, unit, self._run.channels, self._units)
-        parsed: float | Formula = self._parsed[to, unit]
-        return parsed
+        if (to, unit) not in self._setpoints:
+            self._setpoints[to, unit] = parse_setpoint(to, unit, self._run.channels, self._units)
+        return self._setpoints[to, unit]
 
     def is_true(self, text: str, began: float) -> bool:
         """By the latest samples."""

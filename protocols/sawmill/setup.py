@@ -5,23 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bench import (
-    InputError,
-    Millimetres,
-    Needs,
-    Newtons,
-    Percent,
-    Plot,
-    Run,
-    Seconds,
-    Series,
-    Settings,
-    Trip,
-    Unit,
-    protocol,
-)
+from bench import InputError, Millimetres, Needs, Newtons, Percent, Plot, Run, Seconds, Series, Settings, Trip, protocol
 from protocols.plotting import level
-from protocols.quantities import Rpm
+from protocols.quantities import MillimetresPerSecond, Rpm
 from protocols.sawmill import motion, shafts
 from protocols.sensing.zero import tare_unloaded
 
@@ -34,7 +20,7 @@ class TensionSettings(Settings):
     """Of each blade."""
     speed: Rpm = Field(2800.0, ge=100)
     """Of the shafts in a cut. The blades make one stroke a turn."""
-    lift_speed: Annotated[float, Unit("mm/s")] = Field(2.0, ge=0.1)
+    lift_speed: MillimetresPerSecond = Field(2.0, ge=0.1)
     """Of the lifters that tension the blades."""
     stroke: Millimetres = Field(10.0, gt=0)
     """The run trips if the blades are still slack at this lift."""

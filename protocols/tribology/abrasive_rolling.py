@@ -9,7 +9,7 @@ from bench import Block, Millimetres, Needs, Percent, Plot, Run, Series, Unit, p
 from bench.analysis.experiments import fit_power_law
 from protocols.quantities import Metres, MetresPerSecond
 from protocols.tribology.gauging import declare_weighing, mount, weigh
-from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
+from protocols.tribology.machine import Machine, MachineSettings, declare
 from protocols.tribology.sliding import Slide, Stage
 
 LAYER_HOLDS = (0.042, 0.065)
@@ -46,7 +46,7 @@ class AbrasiveSettings(MachineSettings):
 
 def needs(needs: Needs, settings: AbrasiveSettings) -> None:
     loads = [line_load * settings.width for line_load in settings.line_loads]
-    declare(needs, settings, Pickup(), {"line_loads": loads}, {"speed": settings.rpm})
+    declare(needs, settings, {"line_loads": loads}, {"speed": settings.rpm})
     needs.sensor("roller_speed", "rpm", min_rate=1)
     declare_weighing(needs)
     needs.results(slip="%", load_exponent="", radius_exponent="", wear_coefficient="mg")
@@ -63,7 +63,7 @@ async def abrasive_rolling(run: Run, settings: AbrasiveSettings) -> None:
     with only one value is left out of it, and so becomes part of k. Slip compares the speed of the roller's rim
     with the plate's; the result is the largest of all runs.
     """
-    machine = Machine(run, settings, Pickup(), "roller_speed")
+    machine = Machine(run, settings, "roller_speed")
     run.step("Roll and weigh", pausable=True)
     await machine.begin(settings.rpm)
     for name in ("speed", "roller_speed"):  # slip is a small difference of the two
@@ -110,12 +110,13 @@ def _fit(run: Run) -> None:
     if min(losses) <= 0:
         run.remark("No law was fitted, as a roller lost no mass; roll further.")
     elif varied:
-        surface = fit_power_law([[row[name] for name in varied] for row in rows], losses)
+        points = [[row[name] for name in varied] for row in rows]
+        surface = fit_power_law(points, losses)
         found = {name: term.coefficient for name, term in zip(["constant", *varied], surface.terms, strict=True)}
         for name, term in zip(varied, surface.terms[1:], strict=True):
             if term.error is not None:
                 run.remark(f"The exponent of the {name.replace('_', ' ')} has a standard error of {term.error:.2g}.")
-        _plot(run, surface.predict([[row[name] for name in varied] for row in rows]).tolist())
+        _plot(run, surface.predict(points).tolist())
     run.result("load_exponent", found.get("line_load"))
     run.result("radius_exponent", -found["radius"] if "radius" in found else None)
     run.result("wear_coefficient", math.exp(found["constant"]) if found else None)

@@ -16,11 +16,10 @@ from bench.analysis.four_ball import (
 )
 from protocols.quantities import Rpm
 from protocols.tribology.gauging import mount, once
-from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
+from protocols.tribology.machine import Machine, MachineSettings, declare
+from protocols.tribology.pickup import Pickup
 from protocols.tribology.sliding import Stage
 
-PICKUP = Pickup(arm=1 / FRICTION_PER_TORQUE / 1000, min_rate=5)
-"""Balls weld within a second or two of the start, and then tear the chuck for as long as it is driven."""
 LADDERS = {"gost": GOST_LADDER, "astm": ASTM_LADDER, "none": ()}
 RESULTS = {"critical_load": "N", "weld_load": "N", "load_wear_index": "kgf"}
 FRESH = "Fit four new balls, fill the cup with fresh oil, and stand clear."
@@ -56,6 +55,11 @@ class FourBallSettings(MachineSettings, ScarSettings):
         return self
 
     @property
+    def pickup(self) -> Pickup:
+        """Balls weld within a second or two of the start, and then tear the chuck for as long as it is driven."""
+        return Pickup(arm=1 / FRICTION_PER_TORQUE / 1000, min_rate=5)
+
+    @property
     def loads(self) -> list[float]:
         low, high = (self.first_load or 0) * (1 - SAME_LOAD), (self.last_load or np.inf) * (1 + SAME_LOAD)
         return [round(load, 1) for load in LADDERS[self.ladder] if low <= load <= high]
@@ -63,7 +67,7 @@ class FourBallSettings(MachineSettings, ScarSettings):
 
 def needs(needs: Needs, settings: FourBallSettings) -> None:
     loads = {"last_load": settings.loads, "wear_load": [settings.wear_load] if settings.wear_duration else []}
-    declare(needs, settings, PICKUP, {name: each for name, each in loads.items() if each}, {"speed": settings.speed})
+    declare(needs, settings, {name: each for name, each in loads.items() if each}, {"speed": settings.speed})
     needs.entry("scar", "mm")
     if settings.loads:
         needs.results(**RESULTS)
@@ -82,7 +86,7 @@ async def four_ball(run: Run, settings: FourBallSettings) -> None:
     exceeds the Hertz diameter Dh = 0.0873 P^(1/3) (mm, kgf) by more than the allowance. The load-wear index is
     the mean of P·Dh/scar over the ten ASTM loads below welding.
     """
-    machine = Machine(run, settings, PICKUP)
+    machine = Machine(run, settings)
     await machine.begin(settings.speed)
     if settings.loads:
         await _climb(run, machine, settings)

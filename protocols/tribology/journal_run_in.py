@@ -9,7 +9,8 @@ from bench.analysis.friction import SteadyFriction
 from bench.analysis.wear import bore_wedge
 from protocols.quantities import Megapascals, MetresPerSecond
 from protocols.tribology.gauging import mount
-from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
+from protocols.tribology.machine import Machine, MachineSettings, declare
+from protocols.tribology.pickup import Pickup
 from protocols.tribology.sliding import Slide, Stage, friction_plot
 from protocols.tribology.steadiness import SCATTERED, steady_level
 
@@ -57,7 +58,7 @@ class JournalSettings(MachineSettings):
 
 
 def needs(needs: Needs, settings: JournalSettings) -> None:
-    declare(needs, settings, settings.pickup, {"stress": settings.stage.load}, {"speed": settings.stage.rpm})
+    declare(needs, settings, {"stress": settings.stage.load}, {"speed": settings.stage.rpm})
     needs.results(running_in_time="s", hydrodynamic_share="%", friction_coefficient="", temperature="degC")
     needs.results(edge_gap="mm", wedge_angle="deg")
     needs.steps("Prepare", "Run in")
@@ -71,7 +72,7 @@ async def journal_run_in(run: Run, settings: JournalSettings) -> None:
     for a full film. The hydrodynamic share is the part of the run spent so. The gap and the wedge angle at the
     block's edge are computed from the plan's dimensions, with the shaft resting in the bore.
     """
-    machine = Machine(run, settings, settings.pickup)
+    machine = Machine(run, settings)
     run.step("Prepare")
     await machine.begin(settings.stage.rpm)
     _report_bore(run, settings)

@@ -25,7 +25,7 @@ class LoadLadderSettings(RingSettings):
 
 
 def needs(needs: Needs, settings: LoadLadderSettings) -> None:
-    declare(needs, settings, settings.pickup, {"loads": settings.loads}, {"speed": settings.speed})
+    declare(needs, settings, {"loads": settings.loads}, {"speed": settings.speed})
     needs.entry("scar_area", "mm^2")
     needs.results(seizure_load="N", carried_load="N", scar_area="mm^2", carried_pressure="MPa")
     needs.table("ladder", load="N", time="s", friction="", temperature="degC", scar_area="mm^2", seized="")
@@ -39,7 +39,7 @@ async def load_ladder(run: Run, settings: LoadLadderSettings) -> None:
     The carried load is the highest that was held for the whole time. The scar area is the one after that load,
     and the carried pressure is their quotient: the higher it is, the better the oil.
     """
-    machine = Machine(run, settings, settings.pickup)
+    machine = Machine(run, settings)
     run.step("Load ladder", pausable=True)
     await machine.begin(settings.speed)
     text = "Fit a new ring and a new roller, fill the bath with fresh oil, and stand clear."

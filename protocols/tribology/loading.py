@@ -8,6 +8,9 @@ import numpy as np
 from bench import Block, Needs, Run, Trip
 from protocols.tribology.readings import Level, level
 
+Demands = Mapping[str, float | Iterable[float]]
+"""What a test asks of the machine, by the settings that it follows from."""
+
 LOAD_WITHIN = 10.0
 UNSEEN_LOADER = 3.0
 """Seconds that a loader is given where no sensor shows what it does."""
@@ -15,7 +18,7 @@ NEAR, STEADY = 0.05, 0.005
 """Shares of the load: how near it must come, and how little a reading that has settled may change."""
 
 
-def declare_loading(needs: Needs, loads: Mapping[str, float | Iterable[float]], *, dead_weights: bool) -> None:
+def declare_loading(needs: Needs, loads: Demands, *, dead_weights: bool) -> None:
     if "load" in needs.channels and not dead_weights:
         highest = {name: max(each) if isinstance(each, Iterable) else each for name, each in loads.items()}
         needs.sensor("load", "N", control=True, min_rate=1, reaches=highest)

@@ -1,14 +1,13 @@
 """What every friction test does: load, spin up, watch the friction, and stop at a seizure."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from pydantic import Field, model_validator
 
 from bench import Array, Block, Needs, Run, Seconds, Settings, Trip
-from protocols.tribology.loading import Loading, declare_loading
-from protocols.tribology.pickup import FULL_RATE, Friction
-from protocols.tribology.pickup import Pickup as Pickup
+from protocols.tribology.loading import Demands, Loading, declare_loading
+from protocols.tribology.pickup import FULL_RATE, Friction, Pickup
 from protocols.tribology.readings import Level, level
 from protocols.tribology.sliding import Slide, Stage
 from protocols.tribology.spindle import STARTED_BEFOREHAND, STOP_BY_HAND, Spindle, declare_spindle
@@ -42,15 +41,14 @@ class MachineSettings(Settings):
             raise ValueError("min_friction must be less than seizure_friction")
         return self
 
+    @property
+    def pickup(self) -> Pickup:
+        return Pickup()
 
-def declare(
-    needs: Needs,
-    settings: MachineSettings,
-    pickup: Pickup,
-    loads: Mapping[str, float | Iterable[float]],
-    speeds: Mapping[str, float | Iterable[float]],
-) -> None:
-    """`loads` in N and `speeds` in rpm, by the settings that they follow from. Only the friction sensor is a must."""
+
+def declare(needs: Needs, settings: MachineSettings, loads: Demands, speeds: Demands) -> None:
+    """`loads` in N and `speeds` in rpm. Only the friction sensor is a must."""
+    pickup = settings.pickup
     unit = "N" if pickup.arm is None else "N*m"
     needs.sensor(pickup.channel, unit, control=True, min_rate=min(pickup.min_rate, FULL_RATE))
     declare_spindle(needs, speeds, left_running=settings.left_running)
@@ -63,14 +61,14 @@ def declare(
 class Machine:
     """Between its calls the spindle stands still, so that the operator may be asked to reach in."""
 
-    def __init__(self, run: Run, settings: MachineSettings, pickup: Pickup, *also: str) -> None:
+    def __init__(self, run: Run, settings: MachineSettings, *also: str) -> None:
         """`also` names further channels for the blocks that a `Watch` sees."""
-        self._run, self._settings, self._pickup = run, settings, pickup
+        self._run, self._settings, self._pickup = run, settings, settings.pickup
         self.loading = Loading(run)
         self.spindle = Spindle(run, settings.ramp_time, left_running=settings.left_running)
         # A block waits for its slowest channel, and a seizure must not wait for a slow load cell.
-        load_keeps_up = self.loading.measured and run.rate("load") >= min(run.rate(pickup.channel), 20)
-        self._channels = (pickup.channel, *(["load"] if load_keeps_up else []), *also)
+        load_keeps_up = self.loading.measured and run.rate("load") >= min(run.rate(self._pickup.channel), 20)
+        self._channels = (self._pickup.channel, *(["load"] if load_keeps_up else []), *also)
         self._zero = Level()
         self._pressed: float | None = None
         self._remarked: set[str] = set()

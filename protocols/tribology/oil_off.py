@@ -21,7 +21,7 @@ class OilOffSettings(RingSettings):
 
 
 def needs(needs: Needs, settings: OilOffSettings) -> None:
-    declare(needs, settings, settings.pickup, {"load": settings.load}, {"speed": settings.speed})
+    declare(needs, settings, {"load": settings.load}, {"speed": settings.speed})
     declare_weighing(needs)
     needs.entry("hardness", "HV")
     needs.results(dry_time="s", scuffed="", oiled_friction="", protective_film="")
@@ -36,7 +36,7 @@ async def oil_off(run: Run, settings: OilOffSettings) -> None:
     Both parts are weighed, and their hardness taken, before and after. A part that has gained 0.1 mg or more
     and at least 2 % in hardness points to a protective film.
     """
-    machine = Machine(run, settings, settings.pickup)
+    machine = Machine(run, settings)
     run.step("Measure the new parts")
     await machine.begin(settings.speed)
     await mount(run, "chosen", "Take a new ring and a new roller.", fresh=True, diameter=settings.ring_diameter)
@@ -68,9 +68,8 @@ async def oil_off(run: Run, settings: OilOffSettings) -> None:
         )
         run.checkpoint(parts_done=len(run.rows("parts")))
     gained = [row for row in run.rows("parts") if row["mass_change"] >= FILM_MASS]
-    run.result(
-        "protective_film", any(row["hardness_after"] >= FILM_HARDNESS * row["hardness_before"] for row in gained)
-    )
+    hardened = any(row["hardness_after"] >= FILM_HARDNESS * row["hardness_before"] for row in gained)
+    run.result("protective_film", hardened)
 
 
 async def _hardness(run: Run, part: str, when: str) -> float:

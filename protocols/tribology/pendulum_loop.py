@@ -5,8 +5,8 @@ from bench import Array, Block, Findings, Millimetres, Needs, Newtons, Plot, Run
 from bench.analysis.glitches import wild_samples
 from bench.analysis.pendulum import Loop, loops
 from protocols.tribology.gauging import mount
-from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
-from protocols.tribology.pickup import DOUBT
+from protocols.tribology.machine import Machine, MachineSettings, declare
+from protocols.tribology.pickup import DOUBT, Pickup
 from protocols.tribology.sliding import Slide, Stage
 
 RESULTS = {
@@ -43,7 +43,7 @@ class PendulumSettings(MachineSettings):
 
 
 def needs(needs: Needs, settings: PendulumSettings) -> None:
-    declare(needs, settings, settings.pickup, {"load": settings.load}, {"period": 60 / settings.period})
+    declare(needs, settings, {"load": settings.load}, {"period": 60 / settings.period})
     needs.sensor("displacement", "mm", min_rate=settings.pickup.min_rate)
     needs.results(**RESULTS)
     needs.table("cycles", **CYCLES)
@@ -58,7 +58,7 @@ async def pendulum_loop(run: Run, settings: PendulumSettings) -> None:
     The effective period is 2π sqrt(D/(g(f + D/R))), and the damping ratio (2/π) f/(f + D/R). The results are the
     means of the whole cycles. After a break all cycles are run again.
     """
-    machine = Machine(run, settings, settings.pickup, "displacement")
+    machine = Machine(run, settings, "displacement")
     run.step("Prepare")
     await machine.begin(60 / settings.period)
     text = f"Fit the bearing, set the crank to a throw of {settings.amplitude:g} mm, and stand clear."

@@ -8,7 +8,8 @@ from bench import Block, Millimetres, Needs, Newtons, Percent, Plot, Run, Second
 from bench.analysis.wear import cap_volume, scar_volume, track_volume
 from protocols.quantities import Metres
 from protocols.tribology.gauging import declare_weighing, mount, once, weigh
-from protocols.tribology.machine import Machine, MachineSettings, Pickup, Watch, declare
+from protocols.tribology.machine import Machine, MachineSettings, Watch, declare
+from protocols.tribology.pickup import Pickup
 from protocols.tribology.readings import Window, level
 from protocols.tribology.sliding import Slide, Stage, friction_plot
 from protocols.tribology.steadiness import SCATTERED, steady_level
@@ -81,7 +82,7 @@ class PinOnDiscSettings(MachineSettings):
 def needs(needs: Needs, settings: PinOnDiscSettings) -> None:
     speeds = {"speed": [settings.speed], "stribeck_speeds": settings.stribeck_speeds}
     rpms = {name: [settings.rpm(speed) for speed in each] for name, each in speeds.items()}
-    declare(needs, settings, settings.pickup, {"load": settings.load}, rpms)
+    declare(needs, settings, {"load": settings.load}, rpms)
     if settings.wear_from == "mass":
         declare_weighing(needs)
     elif settings.wear_from == "depth":
@@ -107,7 +108,7 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
     magnitude of the force is averaged. The wear rate is V/(F·s), and a remark says how the load F and the
     distance s were known. Scar and depth are taken as the pin's wear alone, and the track's width as the disc's.
     """
-    machine = Machine(run, settings, settings.pickup)
+    machine = Machine(run, settings)
     run.step("Prepare")
     rpm = settings.rpm(settings.speed)
     await machine.begin(rpm)

@@ -4,7 +4,8 @@ from pydantic import Field
 
 from bench import Millimetres
 from protocols.quantities import Rpm
-from protocols.tribology.machine import MachineSettings, Pickup
+from protocols.tribology.machine import MachineSettings
+from protocols.tribology.pickup import Pickup
 
 
 class RingSettings(MachineSettings):

@@ -1,13 +1,13 @@
 import math
-from typing import Annotated
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Block, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, Unit, protocol
-from protocols.quantities import Micrometres
+from bench import Block, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, protocol
+from protocols.quantities import Micrometres, MillimetresPerSecond
 from protocols.tribology.gauging import mount, once
-from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
+from protocols.tribology.machine import Machine, MachineSettings, declare
+from protocols.tribology.pickup import Pickup
 from protocols.tribology.readings import level
 from protocols.tribology.sliding import Slide, Stage
 
@@ -21,7 +21,7 @@ PICK_UP = 1.05
 class ScratchSettings(MachineSettings):
     load: Newtons = Field(5.0, gt=0)
     """On the diamond."""
-    speed: Annotated[float, Unit("mm/s")] = Field(5.0, gt=0)
+    speed: MillimetresPerSecond = Field(5.0, gt=0)
     """Along the groove."""
     groove_diameter: Millimetres = Field(10.0, gt=0)
     """The groove is a circle on the turning specimen, and each turn is a pass."""
@@ -48,7 +48,7 @@ class ScratchSettings(MachineSettings):
 
 
 def needs(needs: Needs, settings: ScratchSettings) -> None:
-    declare(needs, settings, settings.pickup, {"load": settings.load}, {"speed": settings.rpm})
+    declare(needs, settings, {"load": settings.load}, {"speed": settings.rpm})
     needs.sensor("depth", "um", control=True, min_rate=settings.pickup.min_rate)
     needs.results(adhesive_friction="", deformation_friction="", groove_depth="um", pass_count="", pick_up="")
     needs.table("passes", number="", force="N", friction="", depth="um")
@@ -65,7 +65,7 @@ async def scratch(run: Run, settings: ScratchSettings) -> None:
     of the last passes, so that a ripple cancels. If the friction rises again by 5 % the diamond has picked up
     metal, and the two parts cannot be separated.
     """
-    machine = Machine(run, settings, settings.pickup, "depth")
+    machine = Machine(run, settings, "depth")
     run.step("Prepare")
     await machine.begin(settings.rpm)
     if not machine.spindle.measured:

@@ -1,9 +1,9 @@
 """The spindle: run by a drive or by the operator, with its speed read by a sensor or taken as asked for."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
 
 from bench import Needs, Run, Trip
+from protocols.tribology.loading import Demands
 
 SPEED_WITHIN, START_WITHIN, STOP_WITHIN = 20.0, 60.0, 60.0
 AT_SPEED, AT_REST = 0.1, 0.01
@@ -13,7 +13,7 @@ STOP_BY_HAND = "STOP THE MOTOR BY HAND, as hilbench cannot stop it"
 STARTED_BEFOREHAND = "set left_running if the motor is meant to run throughout"
 
 
-def declare_spindle(needs: Needs, speeds: Mapping[str, float | Iterable[float]], *, left_running: bool) -> None:
+def declare_spindle(needs: Needs, speeds: Demands, *, left_running: bool) -> None:
     if "speed" in needs.channels:
         needs.sensor("speed", "rpm", min_rate=1)
     if "spindle" in needs.actuators:

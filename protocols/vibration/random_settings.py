@@ -1,6 +1,7 @@
 """The plan of a shaped random test."""
 
 import math
+import os
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -72,7 +73,8 @@ class RandomPsdSettings(Settings):
             raise ValueError("a name or a path is needed; a table goes into breakpoints")
         if profile.strip().lower() in (*BUNDLED, TABLE):
             return profile.strip().lower()
-        if not profile.strip() or len(profile) > 4096 or not _exists(Path(profile)):
+        found = os.path.exists(Path(profile))  # noqa: PTH110 (Path.exists raises for a name that is too long)
+        if not profile.strip() or len(profile) > 4096 or not found:
             raise ValueError(f"the path of a recording is needed, or one of {', '.join(BUNDLED)}")
         return str(Path(profile).resolve())  # so that a resume finds it from any folder
 
@@ -135,10 +137,3 @@ class RandomPsdSettings(Settings):
         """The response limit, which is infinite outside its own band."""
         limit = from_breakpoints(self.response_limit)
         return np.where((frequencies >= limit.low) & (frequencies <= limit.high), limit.at(frequencies), np.inf)
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False

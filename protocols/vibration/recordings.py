@@ -74,10 +74,8 @@ def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findin
     findings.result("peak_frequency", view.frequencies[density.argmax()] if density.any() else None, "Hz")
     findings.result("kurtosis", statistics.kurtosis)
     findings.result("crest_factor", statistics.crest_factor)
-    label = f"PSD (({column.unit or '1'})²/Hz)"
-    findings.plot(
-        Plot("Spectrum", "Frequency (Hz)", label, [Series(column.name, view.frequencies, density)], True, True)
-    )
+    curve = Series(column.name, view.frequencies, density)
+    findings.plot(Plot("Spectrum", "Frequency (Hz)", f"PSD (({column.unit or '1'})²/Hz)", [curve], True, True))
     _integrate(column, view, findings)
     if statistics.deviation:
         shares = class_counts(column.values, statistics) / statistics.count

@@ -130,9 +130,8 @@ class SineSweepSettings(Settings):
     def moved(self, frequency: float | Array, direction: int, seconds: Array) -> Array:
         """The frequency after so many seconds: f·2^(Rt/60), or f + Rt."""
         speed, linear = self._speed
-        return (
-            frequency + direction * speed * seconds if linear else frequency * 2 ** (direction * speed * seconds / 60)
-        )
+        way = direction * speed * seconds
+        return frequency + way if linear else frequency * 2 ** (way / 60)
 
     def seconds(self, one: float, other: float) -> float:
         speed, linear = self._speed
