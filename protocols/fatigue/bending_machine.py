@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Block, Millimetres, Needs, Percent, Run, Seconds, Settings, Trip, Unit
+from bench import Array, Block, Millimetres, Needs, Percent, Run, Seconds, Settings, Trip
 from bench.analysis import GRAVITY
-from protocols.fatigue.quantities import Count
+from protocols.fatigue.counts import Count
+from protocols.quantities import Celsius, Rpm
 from protocols.sensing.zero import tare_unloaded
 
 DIAMETER_TOLERANCE = 0.05
@@ -28,7 +29,7 @@ LARGEST_ZERO = 0.1
 
 
 class MachineSettings(Settings):
-    speed: Annotated[float, Unit("rpm")] = Field(6000.0, ge=60)
+    speed: Rpm = Field(6000.0, ge=60)
     """Of the spindle. Each turn is one fully reversed cycle."""
     runout: Count = 1_000_000
     """A specimen that lasts so many cycles is a run-out."""
@@ -44,7 +45,7 @@ class MachineSettings(Settings):
     """The run trips if the load stays further than this from its target."""
     speed_tolerance: Percent = Field(5.0, gt=0, le=50)
     """The same for the speed, which is taken from the counter."""
-    max_temperature: Annotated[float, Unit("degC")] = 80.0
+    max_temperature: Celsius = 80.0
     """The run trips above this, if the bench has a temperature channel."""
     counter_wrap: Count = 65536
     """The number of turns at which the counter starts again from zero, if it does."""
@@ -52,11 +53,8 @@ class MachineSettings(Settings):
 
 async def tare_load(run: Run, first_load: float) -> None:
     """Before the first specimen, if the bench has a load cell."""
-    if (
-        "load" in run.channels
-        and not run.saved
-        and abs((await run.measure("load", 0.3)).mean) < LARGEST_ZERO * first_load
-    ):
+    is_due = "load" in run.channels and not run.saved
+    if is_due and abs((await run.measure("load", 0.3)).mean) < LARGEST_ZERO * first_load:
         await tare_unloaded(run, "load", first_load)
 
 
@@ -103,12 +101,13 @@ async def run_specimen(run: Run, settings: MachineSettings, group: float, level:
     run.step(f"Specimen {number}: prepare")
     if resumed := run.saved.get("specimen"):
         specimen = _Specimen(**resumed)
-        run.remark(
+        text = (
             f"Specimen {number} was interrupted, and its count went on from {specimen.cycles:.0f} cycles. "
             f"Up to 2 s of cycles ({settings.speed / 30:.0f}) before the rig began to stop are not counted."
-            + " Nor are those that it turned under its weights while it ran down."
-            * (settings.loading == "weights")
         )
+        if settings.loading == "weights":
+            text += " Nor are those that it turned under its weights while it ran down."
+        run.remark(text)
     else:
         text = f"Fit specimen {number} ({group:g} mm), with no load on it. What is its diameter where it will break?"
         low, high = group * (1 - DIAMETER_TOLERANCE), group * (1 + DIAMETER_TOLERANCE)
@@ -287,9 +286,9 @@ class _Machine:
         error = self.load - sum(loads) / len(loads)
         if not self._by_weights and 0.003 < abs(error) / self.load < TRIM and min(loads) > self.load / 2:
             # Within bounds, so that a load cell that drifts cannot lead the load far astray.
-            demand = min(max(self._demand + error, (1 - TRIM) * self._first_demand), (1 + TRIM) * self._first_demand)
-            self._demand = demand
-            await run.actuator("loader").set(demand)
+            low, high = (1 - TRIM) * self._first_demand, (1 + TRIM) * self._first_demand
+            self._demand = min(max(self._demand + error, low), high)
+            await run.actuator("loader").set(self._demand)
 
     def _wrong_speed(self, turns: float, seconds: float) -> str | None:
         settings = self._settings

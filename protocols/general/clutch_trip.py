@@ -7,6 +7,7 @@ from pydantic import Field
 from bench import Block, Needs, Plot, Run, Series, Settings, Trip, Unit, protocol
 from bench.analysis import keep_peaks, scatter
 from protocols.general.trials import WINDOW, Headway, by_trial, repeat, unbroken
+from protocols.quantities import Rpm
 from protocols.sensing.wild import Tamed
 from protocols.sensing.zero import is_tared, tare_unloaded
 
@@ -21,7 +22,7 @@ LEAST = 0.02
 class ClutchSettings(Settings):
     trips: int = Field(6, ge=2, le=1000)
     """How often the clutch is made to slip."""
-    speed: Annotated[float, Unit("rpm")] = Field(1.0, gt=0)
+    speed: Rpm = Field(1.0, gt=0)
     """At which the driving half is wound up and back."""
     max_torque: Annotated[float, Unit("N*m")] = Field(150.0, gt=0)
     """The run trips if the clutch still holds at this torque."""
@@ -52,14 +53,8 @@ async def clutch_trip(run: Run, settings: ClutchSettings) -> None:
     if not is_tared(run, "torque"):
         await _unload(run, settings)
         await tare_unloaded(run, "torque", settings.max_torque)
-    trips = await repeat(
-        run,
-        "Trip",
-        "trips",
-        settings.trips,
-        partial(_trip, run, settings),
-        lambda trips: by_trial("Slip torques", "Trip", "Torque (N·m)", trips["torque"]),
-    )
+    plot = by_trial("Slip torques", "Trip", "Torque (N·m)", "torque")
+    trips = await repeat(run, "Trip", "trips", settings.trips, partial(_trip, run, settings), plot)
     torques = trips["torque"]
     run.result("accuracy", torques.max() / torques.min())
     run.result("lowest_torque", torques.min())
@@ -93,12 +88,11 @@ async def _trip(run: Run, settings: ClutchSettings, number: int) -> dict[str, fl
 
 async def _wind(run: Run, settings: ClutchSettings) -> list[Block]:
     rising, peak = _headway(settings, "rise"), 0.0
+    wild = {"torque": UNLOADED * settings.max_torque, "slip": settings.slip_angle / 4}
     blocks: list[Block] = []
     with run.stream("torque", "slip", span=WINDOW) as feed:
         await run.actuator("winder").set(settings.speed)
-        async for block in Tamed(
-            run, feed, {"torque": UNLOADED * settings.max_torque, "slip": settings.slip_angle / 4}
-        ):
+        async for block in Tamed(run, feed, wild):
             blocks.append(block)
             torque, slipped = float(block["torque"][-1]), np.abs(block["slip"] - blocks[0]["slip"][0]).max()
             peak = max(peak, block["torque"].max())

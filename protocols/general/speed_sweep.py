@@ -10,9 +10,8 @@ from bench import Array, Needs, Plot, Run, Seconds, Series, Settings, Trip, Unit
 from bench.analysis import whole_turns
 from protocols.general.spindle import ON_SPEED, run_up
 from protocols.general.trials import Spoiled, Table, collect, evaluated, repeat, unbroken
+from protocols.quantities import Kilograms, Rpm
 from protocols.sensing.wild import Tamed
-
-Rpm = Annotated[float, Unit("rpm")]
 
 MAX_STEPS = 500
 
@@ -28,7 +27,7 @@ class SweepSettings(Settings):
     """Waited at each speed before measuring."""
     dwell: Seconds = Field(1.0, gt=0, le=60)
     """Measured at each speed."""
-    mass: Annotated[float, Unit("kg")] = Field(20.0, gt=0)
+    mass: Kilograms = Field(20.0, gt=0)
     """All that the unbalance shakes: the rotor and its softly mounted housing. It scales the unbalance."""
     min_vibration: Annotated[float, Unit("m/s^2")] = Field(0.01, gt=0)
     """Less than this RMS is taken for a sensor that has come off, not for a calm speed."""
@@ -82,9 +81,8 @@ async def speed_sweep(run: Run, settings: SweepSettings) -> None:
     run.remark(f"The unbalance is that of a shaken mass of {settings.mass:g} kg.")
     if run.saved["noise"] > steps["vibration"].min() / 4:  # from there it adds 3 % to an RMS
         run.remark(f"The vibration includes the noise that its sensor shows at rest: {run.saved['noise']:.2g} m/s².")
-    exponent = (
-        np.polyfit(np.log(steps["measured_speed"]), np.log(steps["once_per_turn"]), 1)[0] if order.any() else None
-    )
+    speeds, amplitudes = steps["measured_speed"], steps["once_per_turn"]
+    exponent = np.polyfit(np.log(speeds), np.log(amplitudes), 1)[0] if len(speeds) > 1 else None
     run.result("growth_exponent", exponent)
     if exponent is not None and abs(exponent - 2) > 0.3:
         run.remark("The once-per-turn part does not grow with the speed squared, so the unbalance is not firm.")

@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from bench import Array, Axis, Millimetres, Needs, Newtons, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis.glitches import noise_of
-from protocols.materials import loading
-from protocols.materials.loading import CROSSHEAD, Tare
+from protocols.materials import load_frame
+from protocols.materials.load_frame import CROSSHEAD, Tare
 
 FORCE = 300.0
 PRECISION = 0.02
@@ -49,7 +49,7 @@ class CreepSettings(Settings):
 def needs(needs: Needs, settings: CreepSettings) -> None:
     forces = {"max_force": settings.max_force or 0.0} if settings.extension else {"force": settings.force or FORCE}
     wiring = needs.axis(CROSSHEAD, settings.loading, extensometer=settings.loading == "tension", forces=forces)
-    loading.declare_sensors(needs, or_extensometer=True)
+    load_frame.declare_sensors(needs, or_extensometer=True)
     if settings.extension and not settings.max_force and 1 not in wiring.trips:
         needs.refuse("max_force", f"the bench has no trip on the force in {settings.loading}, so give this limit")
     needs.confirmation("fitted")
@@ -82,7 +82,7 @@ async def creep(run: Run, settings: CreepSettings) -> None:
 async def _load(run: Run, settings: CreepSettings, axis: Axis) -> None:
     run.step("Load")
     if "tared" not in run.saved:
-        await loading.zero_the_force(run, axis, tare=settings.tare)
+        await load_frame.zero_the_force(run, axis, tare=settings.tare)
         run.checkpoint(tared=True)
     if "origin" in run.saved:
         run.remark("The test was interrupted. Nothing was held meanwhile, and that time is not counted.")
@@ -105,7 +105,6 @@ async def _hold(run: Run, settings: CreepSettings, axis: Axis) -> None:
     points = _points_so_far(run)
     began = run.time - run.saved.get("held", 0.0)
     run.step("Hold", duration=settings.duration - (run.time - began))
-    wild = 0
     while (held := run.time - began) < settings.duration:
         with axis.recording() as recorded:
             await run.sleep(min(max(held / 100, 0.2), 10.0))
@@ -113,7 +112,6 @@ async def _hold(run: Run, settings: CreepSettings, axis: Axis) -> None:
         if not len(curve.time):
             continue
         assert curve.extension is not None
-        wild += curve.wild
         points.append((curve.time.mean() - began, curve.force.mean(), curve.extension.mean() - run.saved["origin"]))
         points = points if len(points) < MOST_POINTS else points[:100] + points[100:-1:2] + points[-1:]
         _report(run, settings, *np.array(points).T)
@@ -158,16 +156,17 @@ def _remark(run: Run, settings: CreepSettings, time: Array, force: Array, extens
     if (stray := float(np.abs(held / wanted - 1).max())) > STEADY:
         run.remark(f"The {name} strayed by up to {stray:.1%} from the value to be held, which enters the {effect}.")
     change, spring = abs(free[-1] - free[0]), abs(free[0])
-    if (doubt := 3 * noise_of(free) + abs(held[-1] - held[0]) / wanted * spring / 2) > 0.05 * change:
+    doubt, notable = 3 * noise_of(free) + abs(held[-1] - held[0]) / wanted * spring / 2, 0.05 * change
+    if doubt > notable:
         unit = "N" if settings.extension else "mm"
         run.remark(f"The {effect} is small: noise and the unsteady {name} account for up to {doubt:.2g} {unit} of it.")
     seconds = run.saved["loading_time"]
-    if abs(np.interp(seconds / 2, time, free) - free[0]) > 0.05 * change > doubt:
+    if abs(np.interp(seconds / 2, time, free) - free[0]) > notable and doubt < notable:
         run.remark(f"Loading took {seconds:.2g} s, and the {effect} that came in that time is not counted.")
     wiring = run.axes[CROSSHEAD]
     if "extension" not in wiring.sensors:
         frame = wiring.table.stiffness
-        if remark := loading.frame_remark(frame, None, "the extensions and the relaxation"):
+        if remark := load_frame.frame_remark(frame, None, "the extensions and the relaxation"):
             run.remark(remark)
         if frame and settings.extension and (back := (force[0] - force[-1]) / frame) > STEADY * settings.extension:
             run.remark(

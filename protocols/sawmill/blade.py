@@ -7,6 +7,9 @@ from pydantic import Field
 
 from bench import Array, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, Unit, protocol
 from bench.analysis.blades import Ringing, Strip, centring_offset, measured_stiffness, ringing
+from protocols.general.tap_test import strike
+from protocols.general.trials import collect
+from protocols.plotting import level
 from protocols.sawmill import motion
 from protocols.sawmill.setup import CLEAR, TensionSettings, tension_needs
 
@@ -152,20 +155,12 @@ async def _tap(run: Run, settings: BladeSettings) -> float:
 
 
 async def _ring_down(run: Run) -> Array:
-    tapper, parts, broken = run.actuator("tapper"), [], False
-    with run.stream("deflection") as blocks:
-        await tapper.set(True)
-        end = run.time + RING_TIME
-        await run.sleep(0.05)
-        await tapper.rest()
-        async for block in blocks:
-            parts.append(block["deflection"])
-            broken |= block.after_gap
-            if block.end >= end:
-                break
-    if broken:
+    with run.stream("deflection") as feed:
+        struck = await strike(run)
+        blocks = await collect(feed, struck + RING_TIME)
+    if any(block.after_gap for block in blocks):
         raise ValueError("the laser lost samples")
-    return np.concatenate(parts)
+    return np.concatenate([block["deflection"] for block in blocks])
 
 
 def _draw(run: Run, settings: BladeSettings) -> None:
@@ -176,7 +171,7 @@ def _draw(run: Run, settings: BladeSettings) -> None:
         measured = Series("measured", [row["tension"] for row in rows], [row[column] for row in rows], "points")
         return [measured, Series("pinned blade", span, list(map(getattr(strip, column), span)), "reference")]
 
-    cutting = Series("cutting frequency", span[[0, -1]], [settings.speed / 60] * 2, "limit")
+    cutting = level("cutting frequency", settings.speed / 60, span[0], span[-1])
     run.plot(Plot("Lateral stiffness", "Tension (N)", "Stiffness (N/mm)", curves("lateral_stiffness")))
     run.plot(Plot("Natural frequency", "Tension (N)", "Frequency (Hz)", [*curves("natural_frequency"), cutting]))
 

@@ -7,18 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from bench import (
-    Array,
-    Findings,
-    InputError,
-    Plot,
-    Recording,
-    Series,
-    Settings,
-    Unit,
-    analyzer,
-    only_recording,
-)
+from bench import Array, Findings, InputError, Plot, Recording, Series, Settings, Unit, analyzer, only_recording
 from bench.analysis import friction
 from protocols.columns import choose, named, values_in, whole_rows
 
@@ -63,17 +52,13 @@ def adhesion(recordings: Sequence[Recording], settings: AdhesionSettings, findin
         except ValueError as error:
             raise InputError(f"{recording.source}: {error}; check {pressure.name}") from None
         at = float(degrees[group].mean())
-        values = {
-            "friction": fit.friction,
-            "shear_strength": fit.shear_strength,
-            "piezo_coefficient": fit.piezo_coefficient,
-        }
         if not curve:
             findings.result("molecular_friction", fit.friction)
             findings.result("shear_strength", fit.shear_strength, "MPa")
             findings.result("piezo_coefficient", fit.piezo_coefficient)
         if heated:
-            findings.row("temperatures", BY_TEMPERATURE, temperature=at, **values)
+            bond = {"shear_strength": fit.shear_strength, "piezo_coefficient": fit.piezo_coefficient}
+            findings.row("temperatures", BY_TEMPERATURE, temperature=at, friction=fit.friction, **bond)
         curve[at] = fit.friction
         series.append(Series(f"{at:.0f} °C" if heated else "measured", p[group], tau[group], "points"))
         if fit.shear_strength is None or fit.piezo_coefficient is None:

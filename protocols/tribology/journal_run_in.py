@@ -1,24 +1,26 @@
 import math
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Block, Millimetres, Needs, Percent, Plot, Run, Seconds, Series, Unit, protocol
+from bench import Block, Millimetres, Needs, Percent, Plot, Run, Seconds, Series, protocol
 from bench.analysis.friction import SteadyFriction
 from bench.analysis.wear import bore_wedge
+from protocols.quantities import Megapascals, MetresPerSecond
 from protocols.tribology.gauging import mount
-from protocols.tribology.machine import Machine, MachineSettings, Pickup, declare
+from protocols.tribology.machine import Machine, MachineSettings, declare
+from protocols.tribology.pickup import Pickup
 from protocols.tribology.sliding import Slide, Stage, friction_plot
 from protocols.tribology.steadiness import SCATTERED, steady_level
 
 
 class JournalSettings(MachineSettings):
-    speed: Annotated[float, Unit("m/s")] = Field(1.0, gt=0)
+    speed: MetresPerSecond = Field(1.0, gt=0)
     """Of the shaft's surface."""
     clearance: Millimetres = Field(0.075, gt=0)
     """Radial, between shaft and bore."""
-    stress: Annotated[float, Unit("MPa")] = Field(2.12, gt=0)
+    stress: Megapascals = Field(2.12, gt=0)
     """The load over the block's chord times its width."""
     bore: Literal["circle", "ellipse"] = "circle"
     """The shape of the bore: circle or ellipse."""
@@ -56,7 +58,7 @@ class JournalSettings(MachineSettings):
 
 
 def needs(needs: Needs, settings: JournalSettings) -> None:
-    declare(needs, settings, settings.pickup, {"stress": settings.stage.load}, {"speed": settings.stage.rpm})
+    declare(needs, settings, {"stress": settings.stage.load}, {"speed": settings.stage.rpm})
     needs.results(running_in_time="s", hydrodynamic_share="%", friction_coefficient="", temperature="degC")
     needs.results(edge_gap="mm", wedge_angle="deg")
     needs.steps("Prepare", "Run in")
@@ -70,7 +72,7 @@ async def journal_run_in(run: Run, settings: JournalSettings) -> None:
     for a full film. The hydrodynamic share is the part of the run spent so. The gap and the wedge angle at the
     block's edge are computed from the plan's dimensions, with the shaft resting in the bore.
     """
-    machine = Machine(run, settings, settings.pickup)
+    machine = Machine(run, settings)
     run.step("Prepare")
     await machine.begin(settings.stage.rpm)
     _report_bore(run, settings)
@@ -106,10 +108,9 @@ async def journal_run_in(run: Run, settings: JournalSettings) -> None:
 
 def _hydrodynamic(slide: Slide, settings: JournalSettings) -> tuple[SteadyFriction | None, bool]:
     """The steady part if it is low enough, and whether it scatters too much to be timed well."""
+    turn = 60 / settings.stage.rpm
     try:
-        steady, scattered = steady_level(
-            slide.times, slide.curve, settings.steady_within / 100, 60 / settings.stage.rpm
-        )
+        steady, scattered = steady_level(slide.times, slide.curve, settings.steady_within / 100, turn)
     except ValueError:
         return None, False
     return (steady, scattered) if steady.mean < settings.hydrodynamic_below else (None, False)

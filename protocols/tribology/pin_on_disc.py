@@ -6,8 +6,10 @@ from pydantic import Field, model_validator
 
 from bench import Block, Millimetres, Needs, Newtons, Percent, Plot, Run, Seconds, Series, Unit, protocol
 from bench.analysis.wear import cap_volume, scar_volume, track_volume
+from protocols.quantities import Metres
 from protocols.tribology.gauging import declare_weighing, mount, once, weigh
-from protocols.tribology.machine import Machine, MachineSettings, Pickup, Watch, declare
+from protocols.tribology.machine import Machine, MachineSettings, Watch, declare
+from protocols.tribology.pickup import Pickup
 from protocols.tribology.readings import Window, level
 from protocols.tribology.sliding import Slide, Stage, friction_plot
 from protocols.tribology.steadiness import SCATTERED, steady_level
@@ -24,7 +26,7 @@ class PinOnDiscSettings(MachineSettings):
     """On the pin."""
     speed: Speed = 0.1
     """Of sliding; in reciprocating motion, its mean."""
-    distance: Annotated[float, Unit("m")] | None = Field(None, gt=0)
+    distance: Metres | None = Field(None, gt=0)
     """Sliding ends at this distance, which is 200 m if no duration is given either..."""
     duration: Seconds | None = Field(None, gt=0)
     """...or after this time..."""
@@ -80,7 +82,7 @@ class PinOnDiscSettings(MachineSettings):
 def needs(needs: Needs, settings: PinOnDiscSettings) -> None:
     speeds = {"speed": [settings.speed], "stribeck_speeds": settings.stribeck_speeds}
     rpms = {name: [settings.rpm(speed) for speed in each] for name, each in speeds.items()}
-    declare(needs, settings, settings.pickup, {"load": settings.load}, rpms)
+    declare(needs, settings, {"load": settings.load}, rpms)
     if settings.wear_from == "mass":
         declare_weighing(needs)
     elif settings.wear_from == "depth":
@@ -89,7 +91,9 @@ def needs(needs: Needs, settings: PinOnDiscSettings) -> None:
         needs.entry(settings.wear_from, "mm")
     needs.results(friction_coefficient="", mean_friction="", running_in_time="s", ended_by="")
     needs.results(sliding_distance="m", sliding_time="s", wear_volume="mm^3", wear_rate="mm^3/(N*m)")
-    needs.steps("Prepare", "Slide", *["Measure the wear"] * (settings.wear_from != "none"))
+    needs.steps("Prepare", "Slide")
+    if settings.wear_from != "none":
+        needs.steps("Measure the wear")
     if settings.stribeck_speeds:
         needs.table("stribeck", speed="m/s", friction="")
         needs.steps("Stribeck sweep")
@@ -104,7 +108,7 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
     magnitude of the force is averaged. The wear rate is V/(F·s), and a remark says how the load F and the
     distance s were known. Scar and depth are taken as the pin's wear alone, and the track's width as the disc's.
     """
-    machine = Machine(run, settings, settings.pickup)
+    machine = Machine(run, settings)
     run.step("Prepare")
     rpm = settings.rpm(settings.speed)
     await machine.begin(rpm)
@@ -122,9 +126,8 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
     distance = settings.distance or (math.inf if settings.duration else DISTANCE)
     duration = settings.duration or math.inf
     stage = Stage("sliding", settings.load, rpm, duration, distance / settings.lap, may_seize=True)
-    slide = await machine.slide(
-        stage, _friction_limit(settings.max_friction, 60 / rpm) if settings.max_friction else None
-    )
+    watch = _friction_limit(settings.max_friction, 60 / rpm) if settings.max_friction else None
+    slide = await machine.slide(stage, watch)
     _report_friction(run, settings, slide)
     machine.require_no_seizure(slide, stage)
 

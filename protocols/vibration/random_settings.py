@@ -1,6 +1,7 @@
 """The plan of a shaped random test."""
 
 import math
+import os
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,8 @@ from pydantic import Field, field_validator, model_validator
 
 from bench import Array, Hertz, Percent, Seconds, Settings
 from bench.analysis.profiles import Profile
+from protocols.quantities import Decibels, G
 from protocols.vibration.psd_profiles import BUNDLED, Breakpoints, Recorded, from_breakpoints, from_recording
-from protocols.vibration.quantities import Decibels, G
 from protocols.vibration.shaker_ratings import Ratings
 
 MOST_LINES = 12_800
@@ -72,7 +73,8 @@ class RandomPsdSettings(Settings):
             raise ValueError("a name or a path is needed; a table goes into breakpoints")
         if profile.strip().lower() in (*BUNDLED, TABLE):
             return profile.strip().lower()
-        if not profile.strip() or len(profile) > 4096 or not _exists(Path(profile)):
+        found = os.path.exists(Path(profile))  # noqa: PTH110 (Path.exists raises for a name that is too long)
+        if not profile.strip() or len(profile) > 4096 or not found:
             raise ValueError(f"the path of a recording is needed, or one of {', '.join(BUNDLED)}")
         return str(Path(profile).resolve())  # so that a resume finds it from any folder
 
@@ -85,8 +87,7 @@ class RandomPsdSettings(Settings):
         if bool(self.breakpoints) != (self.profile == TABLE):
             raise ValueError("give either a profile or breakpoints")
         target = self.target
-        if self.spacing > min(target.low / 2, (target.high - target.low) / 8):
-            most = min(target.low / 2, (target.high - target.low) / 8)
+        if self.spacing > (most := min(target.low / 2, (target.high - target.low) / 8)):
             raise ValueError(f"resolution must be {most:g} Hz or finer for this band")
         if target.high / self.spacing > MOST_LINES or self.spacing < 0.05:
             raise ValueError(
@@ -136,10 +137,3 @@ class RandomPsdSettings(Settings):
         """The response limit, which is infinite outside its own band."""
         limit = from_breakpoints(self.response_limit)
         return np.where((frequencies >= limit.low) & (frequencies <= limit.high), limit.at(frequencies), np.inf)
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False

@@ -22,9 +22,10 @@ from bench import (
 )
 from bench.analysis import GRAVITY, Spectra, Statistics
 from bench.analysis.bands import OCTAVE, octave_bands
+from protocols.columns import ChannelSettings
+from protocols.quantities import in_g
 from protocols.vibration.amplitudes import MIDDLES, amplitude_plot, class_counts
 from protocols.vibration.isolation import Isolation, coherence_plot, gain_plot
-from protocols.vibration.quantities import in_g
 
 
 class SpectrumSettings(Settings):
@@ -36,14 +37,11 @@ class SpectrumSettings(Settings):
     """...to this one."""
 
 
-class PsdSettings(SpectrumSettings):
-    channel: str | None = None
-    """COLUMN, or N:COLUMN for the Nth file. Not needed if there is only one."""
+class PsdSettings(ChannelSettings, SpectrumSettings):
+    pass
 
 
-class OctaveSettings(Settings):
-    channel: str | None = None
-    """COLUMN, or N:COLUMN for the Nth file. Not needed if there is only one."""
+class OctaveSettings(ChannelSettings):
     fraction: int = Field(3, ge=1, le=24)
     """Bands in an octave."""
     band_from: Hertz | None = Field(None, ge=1e-6)
@@ -76,10 +74,8 @@ def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findin
     findings.result("peak_frequency", view.frequencies[density.argmax()] if density.any() else None, "Hz")
     findings.result("kurtosis", statistics.kurtosis)
     findings.result("crest_factor", statistics.crest_factor)
-    label = f"PSD (({column.unit or '1'})²/Hz)"
-    findings.plot(
-        Plot("Spectrum", "Frequency (Hz)", label, [Series(column.name, view.frequencies, density)], True, True)
-    )
+    curve = Series(column.name, view.frequencies, density)
+    findings.plot(Plot("Spectrum", "Frequency (Hz)", f"PSD (({column.unit or '1'})²/Hz)", [curve], True, True))
     _integrate(column, view, findings)
     if statistics.deviation:
         shares = class_counts(column.values, statistics) / statistics.count
@@ -177,11 +173,8 @@ def _paired(base: Column, response: Column, findings: Findings) -> tuple[float, 
         )
     if base.breaks != response.breaks:
         raise InputError("input and output have gaps in different places; cut the files to a stretch with none")
-    if (
-        base.times is not None
-        and response.times is not None
-        and (lag := round((response.times[0] - base.times[0]) * rate))
-    ):
+    lag = 0 if base.times is None or response.times is None else round((response.times[0] - base.times[0]) * rate)
+    if lag:
         if base.breaks or not -len(outputs[0]) / 2 < lag < len(inputs[0]) / 2:
             findings.remark(
                 f"By their times the channels start {abs(lag) / rate:.4g} s apart. They were taken to start together."

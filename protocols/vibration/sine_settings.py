@@ -12,7 +12,7 @@ from pydantic import Field, TypeAdapter, ValidationError, field_validator, model
 from bench import Array, Hertz, Millimetres, Settings, Unit
 from bench.analysis import GRAVITY
 from bench.analysis.profiles import Profile
-from protocols.vibration.quantities import Decibels, G
+from protocols.quantities import Decibels, G, MetresPerSecond
 from protocols.vibration.shaker_ratings import Ratings
 
 KINDS = {"displacement": "mm", "velocity": "m/s", "acceleration": "g"}
@@ -24,7 +24,7 @@ class Level(Settings):
 
     displacement: Millimetres | None = Field(None, ge=1e-9, le=1e6)
     """From peak to peak."""
-    velocity: Annotated[float, Unit("m/s")] | None = Field(None, ge=1e-9, le=1e6)
+    velocity: MetresPerSecond | None = Field(None, ge=1e-9, le=1e6)
     """Peak."""
     acceleration: G | None = Field(None, ge=1e-9, le=1e6)
     """Peak."""
@@ -130,9 +130,8 @@ class SineSweepSettings(Settings):
     def moved(self, frequency: float | Array, direction: int, seconds: Array) -> Array:
         """The frequency after so many seconds: f·2^(Rt/60), or f + Rt."""
         speed, linear = self._speed
-        return (
-            frequency + direction * speed * seconds if linear else frequency * 2 ** (direction * speed * seconds / 60)
-        )
+        way = direction * speed * seconds
+        return frequency + way if linear else frequency * 2 ** (way / 60)
 
     def seconds(self, one: float, other: float) -> float:
         speed, linear = self._speed
