@@ -3,7 +3,7 @@ from typing import Annotated
 from pydantic import Field
 
 from bench import Batch, DriverOptions, Hertz, Output, Unit
-from drivers.dialects.scpi import Scpi
+from drivers.wire.scpi import Scpi
 
 RATINGS = {"1": (6.0, 5.0), "2": (25.0, 1.0), "3": (25.0, 1.0)}  # volts and amperes
 SMALLEST = 0.001

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from bench import Batch, Driver, DriverOptions, Hertz, InstrumentError, now
-from drivers.dialects.frames import ANY, Frames
+from drivers.wire.frames import ANY, Frames
 
 STOP, START, SERIAL_NUMBER, READ_RATE, WRITE_RATE = 0x23, 0x24, 0x1F, 0x8A, 0x8B
 ERRORS = {

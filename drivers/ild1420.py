@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from bench import Batch, Driver, DriverOptions, Hertz, InstrumentError
-from drivers.dialects.frames import Frames
+from drivers.wire.frames import Frames
 
 FULL_SCALE = 65520
 ERRORS = {

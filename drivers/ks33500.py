@@ -4,7 +4,7 @@ from typing import Literal
 from pydantic import Field
 
 from bench import Batch, DriverOptions, Hertz, InstrumentError, Output
-from drivers.dialects.scpi import Scpi
+from drivers.wire.scpi import Scpi
 
 SMALLEST = 0.001
 """V RMS. It cannot go much lower, so anything less turns the output off."""

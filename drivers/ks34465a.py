@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from bench import Array, Batch, DriverOptions, Hertz, InstrumentError, NoReply, Unit, now, ticks
-from drivers.dialects.scpi import OVERLOAD, Scpi
+from drivers.wire.scpi import OVERLOAD, Scpi
 
 RANGES = (0.1, 1.0, 10.0, 100.0, 1000.0)
 COUNT = 1_000_000_000

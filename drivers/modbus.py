@@ -15,9 +15,9 @@ from pymodbus.pdu.register_message import (
 )
 
 from bench import Batch, InstrumentError, NoReply, Output
-from drivers.dialects.commands import is_safe
-from drivers.dialects.modbus import Modbus, ModbusOptions
-from drivers.dialects.registers import CODES, Action, Register, WordOrder, check_map
+from drivers.declared.commands import is_safe
+from drivers.declared.registers import CODES, Action, Register, WordOrder, check_map
+from drivers.wire.modbus import Modbus, ModbusOptions
 
 READS: dict[str, Callable[..., ModbusPDU]] = {
     "holding": ReadHoldingRegistersRequest,

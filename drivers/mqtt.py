@@ -16,8 +16,8 @@ from bench import (
     Seconds,
     now,
 )
-from drivers.dialects import payloads
-from drivers.dialects.topics import Sensor, Topic
+from drivers.nodes import payloads
+from drivers.nodes.topics import Sensor, Topic
 
 RECONNECT_AFTER = 0.2
 MAX_WAITING = 20_000

@@ -1,7 +1,7 @@
 from pydantic import Field, model_validator
 
 from bench import Batch, InstrumentError, Output, Seconds
-from drivers.dialects.modbus import Modbus, ModbusOptions
+from drivers.wire.modbus import Modbus, ModbusOptions
 
 COMMAND, DEMAND, RESET, STATUS, CURRENT_DECIMALS = 0x2000, 0x2001, 0x2002, 0x2100, 0x211F
 STOP, FORWARD, REVERSE = 0x01, 0x12, 0x22

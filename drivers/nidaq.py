@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from bench import InstrumentError, Output, Seconds, Unit
-from drivers.dialects.waveform import LEAD, WaveformDriver, WaveformOptions, first_line
+from drivers.waveform.driver import LEAD, WaveformDriver, WaveformOptions, first_line
 
 PORTS = [f"ai{number}" for number in range(32)]
 ERRORS = {

@@ -6,8 +6,8 @@ from typing import Literal
 from pydantic import Field, model_validator
 
 from bench import Batch, Driver, DriverOptions, Hertz, InstrumentError, NoReply, Settings, now, quantity
-from drivers.dialects.commands import Command, Commands, DeclaredOutput, is_safe
-from drivers.dialects.scpi import OVERLOAD
+from drivers.declared.commands import Command, Commands, DeclaredOutput, is_safe
+from drivers.wire.scpi import OVERLOAD
 
 _ANSWER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?([A-Za-z%]*)")
 

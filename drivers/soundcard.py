@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from bench import Hertz, InputError, InstrumentError, Output, Unit
-from drivers.dialects.waveform import WaveformDriver, WaveformOptions, first_line
+from drivers.waveform.driver import WaveformDriver, WaveformOptions, first_line
 
 FLAGS = {
     "output_underflow": "output underrun",

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import field_validator
 
 from bench import Batch, Driver, DriverOptions, InstrumentError, NoReply, now, ticks
-from drivers.dialects.commands import Command, DeclaredOutput, is_safe
-from drivers.dialects.console import Console
-from drivers.dialects.patterns import Layout, compiled
+from drivers.declared.commands import Command, DeclaredOutput, is_safe
+from drivers.declared.patterns import Layout, compiled
+from drivers.wire.console import Console
 
 START_UP = 3.0
 """A sketch may take this long, on any kind of link, to print its first reading."""

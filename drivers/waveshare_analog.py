@@ -6,7 +6,7 @@ from pydantic import Field
 from pymodbus.pdu.register_message import ReadInputRegistersRequest
 
 from bench import Batch, Hertz, InstrumentError
-from drivers.dialects.modbus import Modbus, ModbusOptions
+from drivers.wire.modbus import Modbus, ModbusOptions
 
 MODES = 0x1000
 PORTS = [f"ai{number}" for number in range(1, 9)]

@@ -4,7 +4,7 @@ from pydantic import Field
 from pymodbus.pdu.bit_message import ReadCoilsRequest, WriteSingleCoilRequest
 
 from bench import Batch, Hertz, InstrumentError, Output
-from drivers.dialects.modbus import Modbus, ModbusOptions
+from drivers.wire.modbus import Modbus, ModbusOptions
 
 
 class Options(ModbusOptions):

@@ -10,7 +10,7 @@ from bench import InputError, now
 from bench.hardware.links import Station
 from bench.hardware.wiring import Bench
 from bench.safety.standing import State
-from drivers.dialects.commands import DeclaredOutput
+from drivers.declared.commands import DeclaredOutput
 from tests.devices import Bus, Sketch, Supply, on_devices
 from tests.links import virtually
 from tui.dashboard import panels

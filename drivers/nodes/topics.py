@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from bench import Array, Batch, Hertz, InstrumentError, Seconds, Settings
-from drivers.dialects import payloads
+from drivers.nodes import payloads
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 MAX_DRIFT = 0.005

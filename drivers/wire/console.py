@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from bench import InstrumentError, Link, NoReply, now, second_look
-from drivers.dialects.patterns import MAX_LINE, Layout
+from drivers.declared.patterns import MAX_LINE, Layout
 
 LATEST = 10
 """An acknowledgement that has not come after so many timeouts is no longer expected."""

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bench import Array, Batch, Driver, DriverOptions, Hertz, InputError, InstrumentError, Seconds, now
-from drivers.dialects.playback import Playback
-from drivers.dialects.served_converter import SCHEME, ServedConverter
+from drivers.waveform.playback import Playback
+from drivers.waveform.served_converter import SCHEME, ServedConverter
 
 MAX_BACKLOG = 10.0
 """Seconds of input that may wait for the engine."""
@@ -174,8 +174,11 @@ class WaveformDriver(Driver[Options]):
 
     @property
     def _device(self) -> "WaveformDriver[Options] | ServedConverter":
-        if self.address.startswith(SCHEME):
-            self._served = self._served or ServedConverter(self)
+        if self.address.startswith(SCHEME) and not self._served:
+            scales = {port: self.full_scale(port) for port in self.reads}
+            self._served = ServedConverter(
+                self.address, self.options.timeout, self.options.rate, self.block, scales, self.exchange, self.broke
+            )
         return self._served or self
 
     async def _call(self, work: Callable[[], T]) -> T:

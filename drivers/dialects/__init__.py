@@ -1,1 +1,0 @@
-"""Wire protocols that several instruments share."""

@@ -1,0 +1,1 @@
+"""The messages of sensor nodes on MQTT."""

@@ -1,0 +1,1 @@
+"""Sound and DAQ cards, which play and sample waveforms."""

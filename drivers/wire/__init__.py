@@ -1,0 +1,1 @@
+"""Bytes on a link: the framing and the dialogues that several instruments share."""
