@@ -4,19 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from bench import Prompt, Rig, Settings, constant
-from simulators.instruments.di4108 import Di4108
+from bench import Prompt, Rig, Settings
 from simulators.instruments.plc import Plc
 from simulators.instruments.waveshare import WaveshareRelay
 from simulators.plants.axial_frame import AxialFrame, Frame, Specimen
 from simulators.plants.steel import REFERENCE_DIAMETER, Steel, Strength
+from simulators.rigs.parts import DAQ, IN_ORDER, actuator, calibration, daq, emergency_stop
 
-BENCH = """\
+BENCH = f"""\
 name = "Axial fatigue frame"
 
-[instruments.daq]
-driver = "di4108"
-address = "/dev/ttyACM0"   # a port such as COM3, a pyserial URL or a VISA resource
+{DAQ}
 rate = "200 Hz"            # twenty times the test's frequency, or more
 packet = "0.11 s"
 
@@ -26,20 +24,18 @@ address = "socket://servo.example:502"
 framing = "tcp"
 rate = "2 Hz"
 heartbeat = "alive"        # let its program unload when this stands still
-registers.demand = { address = 0, type = "int16", unit = "N" }
-registers.alive = { address = 1 }
+registers.demand = {{ address = 0, type = "int16", unit = "N" }}
+registers.alive = {{ address = 1 }}
 
 [instruments.relays]
 driver = "waveshare-relay"
 address = "/dev/ttyUSB0"
 rate = "1 Hz"
 
-[channels.force]
+[channels.force]           # tension is positive
 source = "daq.a0"
 unit = "kN"
-scale = 2.5                # channel = scale * reading + offset; tension is positive
-# sensor = "U10M no. 2231"
-# calibration_due = 2030-03-01
+{calibration(2.5, "U10M no. 2231")}
 trip_above = "22 kN"       # a trip stops the rig
 trip_below = "-22 kN"
 
@@ -50,21 +46,15 @@ scale = 0.4
 trip_above = "3 mm"        # beyond where the piston goes at a fracture, or that ends as a trip
 trip_below = "-3 mm"
 
-[actuators.demand]         # actuators are made safe in the order in which they are written
-source = "servo.demand"
-unit = "kN"
-min = "-20 kN"
-max = "20 kN"
-safe = "0 kN"
+{IN_ORDER}
+{actuator("demand", "servo.demand", -20, 20, "kN")}
 settle = "0.1 s"           # the specimen is unloaded before the pressure goes
 
 [actuators.pump]           # optional
 source = "relays.relay1"
 safe = "off"
 
-[emergency_stop]           # wired so that a cut cable also stops
-source = "daq.d0"
-stop_when = "low"
+{emergency_stop()}
 """
 
 
@@ -86,15 +76,9 @@ class AxialFatigueRig(Rig[Parameters]):
         self._drawer = random.spawn(1)[0]
         self.frame = frame = AxialFrame(parameters.frame, servo.output("demand"), relays.contact(1), random)
         self.plants = [frame]
-        self.instruments = {
-            "daq": Di4108(
-                a0=frame.signal("force", gain=1 / 2500, noise=3.0),
-                a1=frame.signal("displacement", gain=1 / 0.4, noise=0.0001),
-                d0=constant(1.0),
-            ),
-            "servo": servo,
-            "relays": relays,
-        }
+        force = frame.signal("force", gain=1 / 2500, noise=3.0)
+        displacement = frame.signal("displacement", gain=1 / 0.4, noise=0.0001)
+        self.instruments = {"daq": daq(a0=force, a1=displacement), "servo": servo, "relays": relays}
 
     def operate(self, prompt: Prompt) -> None:
         if "area" in prompt.details:

@@ -10,50 +10,7 @@ from simulators.plants.load_frame import Frame, LoadFrame
 from simulators.plants.mount import Mount
 from simulators.plants.specimens import Metal, Polymer, Stiffness, Strip
 from simulators.rigs.grips import Grips
-
-BENCH = """\
-name = "Home-built frame"
-
-[instruments.board]
-driver = "text"
-address = "/dev/ttyACM0"   # a port such as COM3, or a pyserial URL
-baud = 115200
-rate = "{rate:g} Hz"
-pattern = "{pattern}"
-other_lines = "ignore"
-
-[instruments.board.outputs.motor]
-set = "{command}"
-safe = "STOP"
-unit = "{unit}"
-acknowledge = "OK"
-
-[channels.force]
-source = "board.force"
-unit = "N"
-trip_above = "{capacity:g} N"      # a trip stops the rig
-trip_below = "-{capacity:g} N"
-
-[channels.position]        # the motor's, so it includes slack, backlash and the frame's give
-source = "board.position"
-unit = "mm"
-{extensometer}
-[actuators.crosshead]
-source = "board.motor"
-unit = "{unit}"
-min = "-100 {unit}"
-max = "100 {unit}"
-safe = "0 {unit}"
-
-[axes.crosshead]
-force = "force"
-position = "position"      # both rise when the set-point is positive...
-positive = "tension"       # ...and that pulls
-{stiffness}
-[emergency_stop]           # wired so that a cut cable also stops
-source = "board.released"
-stop_when = "low"
-"""
+from simulators.rigs.parts import ANY_PORT, actuator, emergency_stop
 
 EXTENSOMETER = """
 [channels.extension]       # a clip-on extensometer
@@ -95,16 +52,45 @@ class Parameters(Settings):
 
 def _bench(parameters: Parameters) -> str:
     stiffness = parameters.frame.stiffness if parameters.stiffness_known else None
-    by_speed = parameters.takes == "speed"
-    return BENCH.format(
-        rate=parameters.rate,
-        pattern=",".join(f"{{{port}}}" for port in _digits(parameters)),
-        command="V {value:.4f}" if by_speed else "X {value:.5f}",
-        unit="mm/min" if by_speed else "mm",
-        capacity=parameters.capacity,
-        extensometer=EXTENSOMETER if parameters.extensometer else "",
-        stiffness=f'stiffness = "{stiffness:g} N/mm"    # the frame\'s\n' if stiffness else "",
-    )
+    stiffness_line = f'stiffness = "{stiffness:g} N/mm"    # the frame\'s\n' if stiffness else ""
+    pattern = ",".join(f"{{{port}}}" for port in _digits(parameters))
+    command, unit = ("V {value:.4f}", "mm/min") if parameters.takes == "speed" else ("X {value:.5f}", "mm")
+    return f"""\
+name = "Home-built frame"
+
+[instruments.board]
+driver = "text"
+address = "/dev/ttyACM0"   {ANY_PORT}
+baud = 115200
+rate = "{parameters.rate:g} Hz"
+pattern = "{pattern}"
+other_lines = "ignore"
+
+[instruments.board.outputs.motor]
+set = "{command}"
+safe = "STOP"
+unit = "{unit}"
+acknowledge = "OK"
+
+[channels.force]
+source = "board.force"
+unit = "N"
+trip_above = "{parameters.capacity:g} N"      # a trip stops the rig
+trip_below = "-{parameters.capacity:g} N"
+
+[channels.position]        # the motor's, so it includes slack, backlash and the frame's give
+source = "board.position"
+unit = "mm"
+{EXTENSOMETER if parameters.extensometer else ""}
+{actuator("crosshead", "board.motor", -100, 100, unit)}
+
+[axes.crosshead]
+force = "force"
+position = "position"      # both rise when the set-point is positive...
+positive = "tension"       # ...and that pulls
+{stiffness_line}
+{emergency_stop("board.released")}
+"""
 
 
 def _digits(parameters: Parameters) -> dict[str, int]:

@@ -3,9 +3,8 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import Field
 
-from bench import Millimetres, Prompt, Rig, Settings, constant
+from bench import Millimetres, Prompt, Rig, Settings
 from bench.analysis import GRAVITY
-from simulators.instruments.di4108 import Di4108
 from simulators.instruments.e36312a import E36312a
 from simulators.instruments.gsv8 import Gsv8
 from simulators.instruments.ild1420 import Ild1420
@@ -13,27 +12,33 @@ from simulators.instruments.ks33500 import Ks33500
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.load_frame import Frame, LoadFrame
 from simulators.plants.mount import Mount, MountOnShaker
+from simulators.rigs.parts import (
+    AMPLIFIER,
+    DAQ,
+    IN_ORDER,
+    LASER,
+    SUPPLY,
+    actuator,
+    calibration,
+    daq,
+    drive_on,
+    emergency_stop,
+    motor,
+    scaled,
+)
 
-BENCH = """\
+BENCH = f"""\
 name = "Mount stand"
 
-[instruments.amplifier]
-driver = "gsv8"
-address = "/dev/ttyUSB0"   # a port such as COM3, a pyserial URL or a VISA resource
+{AMPLIFIER}
 rate = "200 Hz"
 
-[instruments.laser]
-driver = "ild1420"
-address = "/dev/ttyUSB1"
+{LASER}
 rate = "250 Hz"
 
-[instruments.drive]
-driver = "ms300"
-address = "/dev/ttyUSB2"
+{drive_on("/dev/ttyUSB2")}
 
-[instruments.daq]
-driver = "di4108"
-address = "/dev/ttyACM0"
+{DAQ}
 rate = "10 kHz"
 
 [instruments.generator]
@@ -42,17 +47,13 @@ address = "TCPIP::generator.example::5025::SOCKET"
 function = "noise"
 frequency = "2 kHz"        # the bandwidth of the noise
 
-[instruments.supply]
-driver = "e36312a"
-address = "TCPIP::supply.example::5025::SOCKET"
+{SUPPLY}
 voltage = "6 V"            # the ceiling for the coil
 
-[channels.force]
+[channels.force]           # compression is positive
 source = "amplifier.1"
 unit = "N"
-scale = 1.0                # channel = scale * reading + offset; compression is positive
-# sensor = "KD40s no. 2231"
-# calibration_due = 2030-03-01
+{calibration(1.0, "KD40s no. 2231")}
 trip_above = "2.5 kN"      # a trip stops the rig
 trip_below = "-200 N"
 
@@ -79,33 +80,18 @@ scale = 20.0
 source = "supply.current1"
 unit = "A"
 
-[actuators.crosshead]      # actuators are made safe in the order in which they are written
-source = "drive.frequency"
-unit = "mm/min"
-scale = 0.8                # crosshead = scale * drive frequency in Hz; positive compresses
-min = "-40 mm/min"
-max = "40 mm/min"
-safe = "0 mm/min"
+{IN_ORDER}
+# A positive speed compresses.
+{motor("crosshead", -40, 40, "mm/min", per_hertz=0.8)}
 
-[actuators.shaker]
-source = "generator.amplitude"
-unit = "V"                 # RMS
-min = "0 V"
-max = "1.2 V"
-safe = "0 V"
+# In volts RMS.
+{actuator("shaker", "generator.amplitude", 0, 1.2, "V")}
 ramp = "0.3 s"             # a stop brings it down over this time
 
-[actuators.coil]
-source = "supply.current1"
-unit = "A"
-min = "0 A"
-max = "2.5 A"
-safe = "0 A"
+{actuator("coil", "supply.current1", 0, 2.5, "A")}
 ramp = "0.15 s"
 
-[emergency_stop]           # wired so that a cut cable also stops
-source = "daq.d0"
-stop_when = "low"
+{emergency_stop()}
 """
 
 
@@ -131,7 +117,7 @@ class MountRig(Rig[Parameters]):
     def __init__(self, parameters: Parameters, random: np.random.Generator) -> None:
         super().__init__(parameters, random)
         drive, generator, supply = Ms300(), Ks33500(), E36312a()
-        self.frame = press = LoadFrame(parameters.frame, lambda times: SPEED_PER_HERTZ * drive.frequency(times), random)
+        self.frame = press = LoadFrame(parameters.frame, scaled(drive.frequency, SPEED_PER_HERTZ), random)
         press.ahead = parameters.mount.spring()
         noise = generator.output(MountOnShaker.STEP, random)
         self._shaker = shaker = MountOnShaker(parameters.mount, noise, supply.current(1), random)
@@ -141,10 +127,9 @@ class MountRig(Rig[Parameters]):
             "amplifier": Gsv8(5000.0, 0.02, **{"1": press.signal("force", noise=0.5)}),
             "laser": Ild1420(50.0, lambda times: 47.0 - travel(times)),
             "drive": drive,
-            "daq": Di4108(
+            "daq": daq(
                 a0=shaker.signal("table", gain=1 / 100, noise=0.05),
                 a1=shaker.signal("payload", gain=1 / 20, noise=0.01),
-                d0=constant(1.0),
             ),
             "generator": generator,
             "supply": supply,

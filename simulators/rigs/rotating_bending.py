@@ -3,33 +3,28 @@ from typing import Any
 
 import numpy as np
 
-from bench import Prompt, Rig, Settings, constant
-from simulators.instruments.di4108 import Di4108
+from bench import Prompt, Rig, Settings
 from simulators.instruments.e36312a import E36312a
 from simulators.instruments.ms300 import Ms300
 from simulators.instruments.waveshare import WaveshareAnalog
 from simulators.plants.rotating_beam import Machine, RotatingBeam, Specimen
 from simulators.plants.steel import Steel, Strength
+from simulators.rigs.parts import DAQ, IN_ORDER, SUPPLY, actuator, calibration, daq, drive_on, emergency_stop, motor
 
-BENCH = """\
+BENCH = f"""\
 name = "Rotating bending machine"
 
-[instruments.daq]
-driver = "di4108"
-address = "/dev/ttyACM0"   # a port such as COM3, a pyserial URL or a VISA resource
+{DAQ}
 rate = "16 Hz"
 frequency_range = "500 Hz"
 packet = "0.5 s"           # few large packets; a shorter time makes the trips quicker
 
-[instruments.drive]
-driver = "ms300"
-address = "/dev/ttyUSB0"
+{drive_on("/dev/ttyUSB0")}
 rate = "0.5 Hz"
 watchdog = "4 s"           # it stops by itself when it has heard nothing for so long
 
-[instruments.supply]       # feeds the pressure regulator of the loading cylinder; not needed with weights
-driver = "e36312a"
-address = "TCPIP::supply.example::5025::SOCKET"
+# Feeds the pressure regulator of the loading cylinder; not needed with weights.
+{SUPPLY}
 rate = "0.2 Hz"
 
 [instruments.inputs]
@@ -41,9 +36,7 @@ range = "4-20 mA"
 [channels.load]            # optional with weights
 source = "daq.a0"
 unit = "N"
-scale = 100.0              # channel = scale * reading + offset
-# sensor = "KD40s no. 2231"
-# calibration_due = 2030-03-01
+{calibration(100.0, "KD40s no. 2231")}
 trip_above = "850 N"       # a trip stops the rig
 
 [channels.turns]
@@ -66,25 +59,14 @@ scale = 12.5               # 4 to 20 mA is 0 to 200 degC
 offset = -50.0
 trip_above = "120 degC"
 
-[actuators.loader]         # actuators are made safe in the order in which they are written
-source = "supply.current2"
-unit = "N"
-scale = 800.0              # newtons for each ampere; the load cell corrects what is left
-min = "0 N"
-max = "800 N"
-safe = "0 N"
+{IN_ORDER}
+# The load cell corrects what the loader's scale leaves.
+{actuator("loader", "supply.current2", 0, 800, "N", scale=800.0, per="ampere")}
 
-[actuators.spindle]
-source = "drive.frequency"
-unit = "rpm"
-scale = 60.0               # a two-pole motor
-min = "0 rpm"
-max = "12000 rpm"
-safe = "0 rpm"
+# A two-pole motor.
+{motor("spindle", 0, 12000, "rpm", per_hertz=60.0)}
 
-[emergency_stop]           # wired so that a cut cable also stops
-source = "daq.d0"
-stop_when = "low"
+{emergency_stop()}
 """
 
 
@@ -108,11 +90,10 @@ class RotatingBendingRig(Rig[Parameters]):
         self.beam = beam = RotatingBeam(parameters.machine, drive.frequency, supply.current(2), random)
         self.plants = [beam]
         self.instruments = {
-            "daq": Di4108(
+            "daq": daq(
                 a0=beam.signal("load", gain=1 / 100, noise=0.03),
                 counter=beam.signal("turns"),
                 frequency=beam.speed,
-                d0=constant(1.0),
                 d1=beam.signal("intact"),
             ),
             "drive": drive,

@@ -1,5 +1,7 @@
 """The bench file of the sawmill, for any number of blades."""
 
+from simulators.rigs.parts import AMPLIFIER, IN_ORDER, LASER, actuator, drive_on, emergency_stop, motor
+
 
 def load_cell(blade: int) -> tuple[str, str]:
     """The amplifier and the input of a blade's tension. The last input of the first one takes the side force."""
@@ -25,19 +27,14 @@ def bench_file(blades: int) -> str:
     return f"""\
 name = "Gang saw"
 
-[instruments.amplifier]
-driver = "gsv8"
-address = "/dev/ttyUSB0"   # a port such as COM3, or a pyserial URL
+{AMPLIFIER}
 rate = "100 Hz"
-{second_amplifier * (blades > 7)}
-[instruments.laser]        # looks at the middle of the first blade
-driver = "ild1420"
-address = "/dev/ttyUSB1"
+{second_amplifier if blades > 7 else ""}
+# Looks at the middle of the first blade.
+{LASER}
 rate = "1000 Hz"
 
-[instruments.drive]
-driver = "ms300"
-address = "/dev/ttyUSB2"
+{drive_on("/dev/ttyUSB2")}
 
 [instruments.plc]
 driver = "modbus"
@@ -98,43 +95,26 @@ vibration = {{ source = "nodes.vibration", unit = "m/s^2", trip_below = "-40 m/s
 # The gauge reads zero while there is no wood under it.
 {each('board<n> = { source = "nodes.board<n>", unit = "mm", trip_above = "300 mm" }', blades - 1)}
 
-[actuators.feed]           # actuators are made safe in the order in which they are written
-source = "plc.feed"
-unit = "m/min"
-min = "0 m/min"
-max = "8 m/min"
-safe = "0 m/min"
+{IN_ORDER}
+{actuator("feed", "plc.feed", 0, 8, "m/min")}
 settle = "0.3 s"           # the cant is at rest before the blades slow down
 
-[actuators.spindle]
-source = "drive.frequency"
-unit = "rpm"
-scale = 60.0               # spindle = scale * drive frequency in Hz
-min = "0 rpm"
-max = "3000 rpm"
-safe = "0 rpm"
+{motor("spindle", 0, 3000, "rpm", per_hertz=60.0)}
 
 {each(_motion("lifter<n>", 2.5), 2)}
 {_motion("positioner", 10)}
 {each(_motion("wedge_drive<n>", 10), 2)}
-[actuators.pusher]         # bends the first blade sideways, through the side-force cell
-source = "plc.pusher"
-unit = "mm"
-min = "0 mm"
-max = "3 mm"
-safe = "0 mm"
+# Bends the first blade sideways, through the side-force cell.
+{actuator("pusher", "plc.pusher", 0, 3, "mm")}
 
 {"".join(map(_switch, ["tapper", *(f"coupling{index + 1}" for index in range(blades)), "spray", "air"]))}\
-[emergency_stop]           # wired so that a cut cable also stops
-source = "plc.stop"
-stop_when = "low"
+{emergency_stop("plc.stop")}
 
 {_INTERLOCKS}"""
 
 
 def _motion(name: str, speed: float) -> str:
-    limits = f'min = "-{speed} mm/s"\nmax = "{speed} mm/s"\nsafe = "0 mm/s"'
-    return f'[actuators.{name}]\nsource = "plc.{name}"\nunit = "mm/s"\n{limits}\n'
+    return actuator(name, f"plc.{name}", -speed, speed, "mm/s") + "\n"
 
 
 def _switch(name: str) -> str:

@@ -2,19 +2,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bench import Rig, Settings, constant
-from simulators.instruments.di4108 import Di4108
+from bench import Rig, Settings
 from simulators.instruments.nidaq import NiDaq
 from simulators.plants.shaker import Fixture, Shaker, ShakerTable, Specimen
+from simulators.rigs.parts import actuator, daq, emergency_stop
 
-BENCH = """\
+BENCH = f"""\
 name = "Shaker"
 
 [instruments.daq]          # plays the drive and samples the accelerometers on one clock
 driver = "nidaq"           # or "soundcard", with ports in1, in2, ... and out1, and a scale in g per volt
 address = "Dev1"
 rate = "10240 Hz"
-iepe = { ai0 = "50 mV/g", ai1 = "50 mV/g", ai2 = "5 mV/g" }
+iepe = {{ ai0 = "50 mV/g", ai1 = "50 mV/g", ai2 = "5 mV/g" }}
 
 [instruments.panel]
 driver = "di4108"
@@ -37,17 +37,12 @@ unit = "g"
 source = "daq.ai2"
 unit = "g"
 
-[actuators.drive]
-source = "daq.ao0"
-unit = "V"                 # peak, into the amplifier
-min = "-10 V"
-max = "10 V"
-safe = "0 V"
+# In volts peak, into the amplifier.
+{actuator("drive", "daq.ao0", -10, 10, "V")}
 ramp = "0.2 s"             # a stop fades the waveform out over this time
 
-[emergency_stop]           # wired so that a cut cable also stops; wire it to the amplifier's interlock too
-source = "panel.d0"
-stop_when = "low"
+# Wire the button to the amplifier's interlock too.
+{emergency_stop("panel.d0")}
 """
 
 
@@ -75,7 +70,7 @@ class ShakerRig(Rig[Parameters]):
                 ai1=table.sensor("control_2", 0.05, noise),
                 ai2=table.sensor("response", 0.005, 3 * noise),
             ),
-            "panel": Di4108(d0=constant(1.0)),
+            "panel": daq(),
         }
 
     def snapshot(self) -> dict[str, float]:

@@ -10,18 +10,15 @@ from simulators.instruments.waveshare import WaveshareAnalog
 from simulators.plants.load_frame import Frame, LoadFrame
 from simulators.plants.specimens import Metal, Stiffness
 from simulators.rigs.grips import Grips
+from simulators.rigs.parts import AMPLIFIER, calibration, drive_on, emergency_stop, motor, scaled
 
-BENCH = """\
+BENCH = f"""\
 name = "Tensile frame"
 
-[instruments.amplifier]
-driver = "gsv8"
-address = "/dev/ttyUSB0"   # a port such as COM3, a pyserial URL or a VISA resource
+{AMPLIFIER}
 rate = "50 Hz"
 
-[instruments.drive]
-driver = "ms300"
-address = "/dev/ttyUSB1"
+{drive_on("/dev/ttyUSB1")}
 rate = "2 Hz"
 
 [instruments.inputs]
@@ -30,12 +27,10 @@ address = "/dev/ttyUSB2"
 rate = "5 Hz"
 range = "0-20 mA"
 
-[channels.force]
+[channels.force]           # tension is positive
 source = "amplifier.1"
 unit = "N"
-scale = 1.0                # channel = scale * reading + offset; tension is positive
-# sensor = "KD9363s no. 2231"
-# calibration_due = 2030-03-01
+{calibration(1.0, "KD9363s no. 2231")}
 trip_above = "48 kN"       # a trip stops the rig
 trip_below = "-2 kN"
 
@@ -44,17 +39,11 @@ source = "amplifier.2"
 unit = "mm"
 scale = 1.0
 
-[actuators.crosshead]
-source = "drive.frequency"
-unit = "mm/min"
-scale = 1.0                # crosshead = scale * drive frequency in Hz; positive pulls
-min = "-60 mm/min"
-max = "60 mm/min"
-safe = "0 mm/min"
+# A positive speed pulls.
+{motor("crosshead", -60, 60, "mm/min", per_hertz=1.0)}
 
-[emergency_stop]           # wired so that a cut cable also stops: 10 mA through the closed contact
-source = "inputs.ai1"
-stop_when = "low"
+# 10 mA flows through the closed contact.
+{emergency_stop("inputs.ai1")}
 """
 
 
@@ -80,7 +69,7 @@ class TensileRig(Rig[Parameters]):
     def __init__(self, parameters: Parameters, random: np.random.Generator) -> None:
         super().__init__(parameters, random)
         drive = Ms300()
-        self.frame = frame = LoadFrame(parameters.frame, lambda times: SPEED_PER_HERTZ * drive.frequency(times), random)
+        self.frame = frame = LoadFrame(parameters.frame, scaled(drive.frequency, SPEED_PER_HERTZ), random)
         self.grips = Grips(frame, parameters.specimen, random)
         inputs = {"1": frame.signal("force", noise=1.5), "2": frame.signal("extension", noise=0.00005)}
         self.plants = [frame]

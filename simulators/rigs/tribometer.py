@@ -7,23 +7,38 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Emulator, Hertz, Percent, Prompt, Rig, Seconds, Settings, Signal, constant
+from bench import Emulator, Hertz, Percent, Prompt, Rig, Seconds, Settings, Signal
 from simulators.instruments.cell_sketch import CellSketch
-from simulators.instruments.di4108 import Di4108
 from simulators.instruments.e36312a import E36312a
 from simulators.instruments.ms300 import Ms300
 from simulators.instruments.mtsics import Mtsics
 from simulators.plants.contact import Contact
 from simulators.plants.hand_motor import HandMotor
+from simulators.rigs.parts import DAQ, IN_ORDER, SUPPLY, actuator, daq, drive_on, emergency_stop, motor, scaled
 
-INSTRUMENTS = """\
-name = "{name}"
-
-[instruments.daq]
-driver = "di4108"
-address = "/dev/ttyACM0"   # a port such as COM3, a pyserial URL or a VISA resource
+CONVERTER = f"""
+{DAQ}
 rate = "160 Hz"
 packet = "0.11 s"          # a seizure is seen up to this much later
+"""
+DRIVE = f"""
+{drive_on("/dev/ttyUSB0")}
+rate = "2 Hz"
+"""
+VALVE_SUPPLY = f"""
+# Feeds the valve of the loading cylinder; without one, dead weights are asked for.
+{SUPPLY}
+rate = "0.5 Hz"
+"""
+BALANCE = """
+[instruments.balance]      # without a mass channel, the operator types the masses in
+driver = "mtsics"
+address = "/dev/ttyUSB1"
+rate = "1 Hz"
+
+[channels.mass]
+source = "balance.mass"
+unit = "g"
 """
 CELL = """
 [instruments.cell]         # a board that prints the friction, one number a line
@@ -37,28 +52,6 @@ source = "cell.1"
 unit = "{sensor.unit}"
 trip_above = "{trip:g} {sensor.unit}"
 """
-DRIVE = """
-[instruments.drive]
-driver = "ms300"
-address = "/dev/ttyUSB0"
-rate = "2 Hz"
-"""
-SUPPLY = """
-[instruments.supply]       # feeds the valve of the loading cylinder; without one, dead weights are asked for
-driver = "e36312a"
-address = "TCPIP::supply.example::5025::SOCKET"
-rate = "0.5 Hz"
-"""
-BALANCE = """
-[instruments.balance]      # without a mass channel, the operator types the masses in
-driver = "mtsics"
-address = "/dev/ttyUSB1"
-rate = "1 Hz"
-
-[channels.mass]
-source = "balance.mass"
-unit = "g"
-"""
 CHANNEL = """
 {heading:<26} # {sensor.remark}
 source = "daq.a{port}"
@@ -70,30 +63,7 @@ DRIVE_SPEED = """
 [channels.speed]           # of the spindle; a tachometer is better, as it also shows a slipping belt
 source = "drive.frequency"
 unit = "rpm"
-scale = {rpm_per_hertz}
-"""
-SPINDLE = """
-[actuators.spindle]        # actuators are made safe in the order in which they are written
-source = "drive.frequency"
-unit = "rpm"
-scale = {rpm_per_hertz}
-min = "0 rpm"
-max = "{max_rpm:g} rpm"
-safe = "0 rpm"
-"""
-LOADER = """
-[actuators.loader]
-source = "supply.current1"
-unit = "N"
-scale = {newtons_per_ampere}
-min = "0 N"
-max = "{max_load:g} N"
-safe = "0 N"
-"""
-EMERGENCY_STOP = """
-[emergency_stop]           # wired so that a cut cable also stops
-source = "daq.d0"
-stop_when = "low"
+scale = {scale}
 """
 
 
@@ -153,18 +123,22 @@ class Layout:
         return {port: sensor for port, sensor in enumerate([self.friction, load, self.other, speed]) if fitted[port]}
 
     def bench_file(self, build: Build) -> str:
-        scales = {"rpm_per_hertz": self.max_rpm / 60, "newtons_per_ampere": self.max_load / 2.5}
-        driven = build.motor == "drive"
-        instruments = [(DRIVE, driven), (SUPPLY, build.loader), (BALANCE, self.balance)]
-        text = INSTRUMENTS.format(name=self.name) + "".join(table for table, fitted in instruments if fitted)
+        instruments = [(DRIVE, build.motor == "drive"), (VALVE_SUPPLY, build.loader), (BALANCE, self.balance)]
+        text = f'name = "{self.name}"\n{CONVERTER}' + "".join(table for table, fitted in instruments if fitted)
         if build.cell_rate:
             text += CELL.format(sensor=self.friction, rate=build.cell_rate, trip=9.5 * self.friction.per_volt)
         for port, sensor in self.sensors(build).items():
             lines = {"heading": f"[channels.{sensor.name}]", "scale": f"scale = {sensor.per_volt}"}
             text += CHANNEL.format(sensor=sensor, port=port, trip=9.5 * sensor.per_volt, **lines)
-        roles = [(DRIVE_SPEED, build.speed_sensor == "drive"), (SPINDLE, driven), (LOADER, build.loader)]
-        tables = "".join(table for table, fitted in roles if fitted) + EMERGENCY_STOP
-        return text + tables.format(max_rpm=self.max_rpm, max_load=self.max_load, **scales)
+        if build.speed_sensor == "drive":
+            text += DRIVE_SPEED.format(scale=self.max_rpm / 60)
+        if build.motor == "drive":
+            spindle = motor("spindle", 0, self.max_rpm, "rpm", per_hertz=self.max_rpm / 60)
+            text += f"\n{IN_ORDER}\n{spindle}\n"
+        if build.loader:
+            loader = actuator("loader", "supply.current1", 0, self.max_load, "N", self.max_load / 2.5, per="ampere")
+            text += f"\n{loader}\n"
+        return f"{text}\n{emergency_stop()}\n"
 
 
 Parameters = TypeVar("Parameters", bound=TribometerParameters)
@@ -183,19 +157,18 @@ class Tribometer(Rig[Parameters]):
         self.bench = layout.bench_file(build)
         self.hand_motor = HandMotor(build.ramp / layout.max_rpm)
         self.contact = contact = self.new_contact()
-        current = supply.current(1)
         contact.ripple, grip = build.ripple / 100, 1 - build.slip / 100
         contact.rpm = lambda times: grip * (drive.frequency(times) * (layout.max_rpm / 60) + self.hand_motor.rpm(times))
-        contact.loader = lambda times: current(times) * (layout.max_load / 2.5)
+        contact.loader = scaled(supply.current(1), layout.max_load / 2.5)
         volts = {f"a{port}": self._amplified(sensor) for port, sensor in layout.sensors(build).items()}
-        instruments: dict[str, Emulator] = {"daq": Di4108(**volts, d0=constant(1.0))}
+        instruments: dict[str, Emulator] = {"daq": daq(**volts)}
         if build.motor == "drive":
             instruments["drive"] = drive
         if build.loader:
             instruments["supply"] = supply
         if build.cell_rate:
-            amplified, per_volt = self._amplified(layout.friction), layout.friction.per_volt
-            instruments["cell"] = CellSketch(build.cell_rate, lambda times: per_volt * amplified(times))
+            friction = scaled(self._amplified(layout.friction), layout.friction.per_volt)
+            instruments["cell"] = CellSketch(build.cell_rate, friction)
         self._balance = Mtsics(*layout.balance, random) if layout.balance else None
         self.plants = [contact]
         self.instruments = instruments | ({"balance": self._balance} if self._balance else {})
@@ -230,5 +203,5 @@ class Tribometer(Rig[Parameters]):
 
     def _amplified(self, sensor: Sensor) -> Signal:
         """In volts, with noise of about one count of the converter; the friction sensor also has an offset."""
-        sensed, offset = self.sensed(sensor.name), 3e-3 * (sensor is self.layout.friction)
+        sensed, offset = self.sensed(sensor.name), 3e-3 if sensor is self.layout.friction else 0.0
         return lambda times: sensed(times) / sensor.per_volt + self.random.normal(offset, 2.5e-4, len(times))

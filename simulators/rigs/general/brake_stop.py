@@ -2,12 +2,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bench import Rig
+from bench import Array, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.brake import Brake, BrakedFlywheel
-from simulators.rigs.general.cabinet import DRIVE, SUPPLY, Solenoid, bench_file, daq, scaled
+from simulators.rigs.general.cabinet import DRIVE, SUPPLY, Solenoid, bench_file
+from simulators.rigs.parts import actuator, daq, motor, scaled
 
-WIRING = """
+WIRING = f"""
 [channels.speed]           # at the tyre
 source = "daq.a0"
 unit = "km/h"
@@ -36,21 +37,11 @@ unit = "degC"
 scale = 60.0
 trip_above = "500 degC"
 
-[actuators.motor]          # it must not brake: drive through a freewheel, or set the drive to coast
-source = "drive.frequency"
-unit = "km/h"
-scale = 2.0                # km/h for each hertz of the drive
-min = "0 km/h"
-max = "120 km/h"
-safe = "0 km/h"
+# It must not brake: drive through a freewheel, or set the drive to coast.
+{motor("motor", 0, 120, "km/h", per_hertz=2.0)}
 
-[actuators.pedal]          # a proportional valve on the pedal's cylinder
-source = "supply.current2"
-unit = "N"
-scale = 1000.0             # N for each ampere
-min = "0 N"
-max = "600 N"
-safe = "0 N"               # the flywheel then coasts
+# A proportional valve on the pedal's cylinder. At its safe value the flywheel coasts.
+{actuator("pedal", "supply.current2", 0, 600, "N", scale=1000.0, per="ampere")}
 """
 
 
@@ -64,13 +55,12 @@ class BrakeRig(Rig[Brake]):
     def __init__(self, parameters: Brake, random: np.random.Generator) -> None:
         super().__init__(parameters, random)
         drive, supply = Ms300(ramp=2.0), Solenoid()
-        # Told to stop, the motor lets go at once, as a drive that is set to coast does.
-        wheel = BrakedFlywheel(
-            parameters,
-            lambda times: drive.frequency(times) * 2 / 3.6 * drive.energised("frequency"),
-            scaled(supply.pull, 500.0),
-            random,
-        )
+
+        def driven(times: Array) -> Array:
+            """Told to stop, the motor lets go at once, as a drive that is set to coast does."""
+            return drive.frequency(times) * 2 / 3.6 if drive.energised("frequency") else np.zeros(len(times))
+
+        self._wheel = wheel = BrakedFlywheel(parameters, driven, scaled(supply.pull, 500.0), random)
         sensors = daq(
             a0=wheel.signal("speed", gain=3.6 / 18, noise=0.005),
             a1=wheel.signal("deceleration", gain=1 / 4, noise=0.01),
@@ -78,7 +68,6 @@ class BrakeRig(Rig[Brake]):
             a3=wheel.signal("pressure", gain=1 / 25, noise=0.05),
             a4=wheel.signal("temperature", gain=1 / 60, noise=0.1),
         )
-        self._wheel = wheel
         self.plants, self.instruments = [wheel], {"daq": sensors, "drive": drive, "supply": supply}
 
     def snapshot(self) -> dict[str, float]:

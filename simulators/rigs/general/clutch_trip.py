@@ -5,9 +5,10 @@ import numpy as np
 from bench import Prompt, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.clutch import Clutch, WoundClutch
-from simulators.rigs.general.cabinet import DRIVE, bench_file, daq, scaled
+from simulators.rigs.general.cabinet import DRIVE, bench_file
+from simulators.rigs.parts import daq, motor, scaled
 
-WIRING = """
+WIRING = f"""
 [channels.torque]          # zero when unloaded, and positive as the winder goes forward
 source = "daq.a0"
 unit = "N*m"
@@ -19,13 +20,8 @@ source = "daq.a1"
 unit = "deg"
 scale = 50.0
 
-[actuators.winder]
-source = "drive.frequency"
-unit = "rpm"
-scale = 0.1                # rpm at the torsion bar for each hertz of the drive
-min = "-6 rpm"
-max = "6 rpm"
-safe = "0 rpm"
+# The speed of the torsion bar.
+{motor("winder", -6, 6, "rpm", per_hertz=0.1)}
 """
 
 

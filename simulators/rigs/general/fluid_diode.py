@@ -3,9 +3,10 @@ import numpy as np
 from bench import Prompt, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.diode import Diode, DiodeLoop
-from simulators.rigs.general.cabinet import DRIVE, SUPPLY, Solenoid, bench_file, daq, scaled, solenoid
+from simulators.rigs.general.cabinet import DRIVE, SUPPLY, Solenoid, bench_file, solenoid
+from simulators.rigs.parts import daq, motor, scaled
 
-WIRING = """
+WIRING = f"""
 [channels.tank]            # the load cell under the tank; its tare does not matter
 source = "daq.a0"
 unit = "kg"
@@ -18,13 +19,8 @@ unit = "bar"
 scale = 1.0
 trip_above = "3.5 bar"
 
-[actuators.pump]
-source = "drive.frequency"
-unit = "%"
-scale = 2.0                # 100 % is 50 Hz
-min = "0 %"
-max = "100 %"
-safe = "0 %"
+# 100 % is 50 Hz.
+{motor("pump", 0, 100, "%", per_hertz=2.0)}
 """
 DRAIN = solenoid("drain_shut", "a normally open valve, so that a stop empties the tank")
 

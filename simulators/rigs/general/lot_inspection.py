@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from bench import Array, Millimetres, Prompt, Rig, Settings
-from simulators.rigs.general.cabinet import bench_file, daq
+from simulators.rigs.general.cabinet import bench_file
+from simulators.rigs.parts import daq
 
 WIRING = """
 [channels.gauge]           # the size itself: set the offset on a gauge block

@@ -4,7 +4,8 @@ import numpy as np
 
 from bench import Rig
 from simulators.plants.joint import WIRES, Joint, MovingJoint
-from simulators.rigs.general.cabinet import bench_file, daq
+from simulators.rigs.general.cabinet import bench_file
+from simulators.rigs.parts import daq
 
 WIRE = """
 [channels.wire_{0}]         # the whole length between the two points

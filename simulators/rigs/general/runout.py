@@ -3,9 +3,10 @@ import numpy as np
 from bench import Array, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.spindle import Shaft, Spindle
-from simulators.rigs.general.cabinet import DRIVE, bench_file, daq, scaled
+from simulators.rigs.general.cabinet import DRIVE, bench_file
+from simulators.rigs.parts import daq, motor, scaled
 
-WIRING = """
+WIRING = f"""
 [channels.probe]           # on the middle band; it reads more as the surface comes nearer
 source = "daq.a0"
 unit = "mm"
@@ -14,13 +15,8 @@ scale = 0.5
 [channels.index]           # one pulse for each turn
 source = "daq.d1"
 
-[actuators.spindle]
-source = "drive.frequency"
-unit = "rpm"
-scale = 2.0                # rpm of the shaft for each hertz of the drive
-min = "0 rpm"
-max = "120 rpm"
-safe = "0 rpm"
+# The speed of the shaft.
+{motor("spindle", 0, 120, "rpm", per_hertz=2.0)}
 """
 
 

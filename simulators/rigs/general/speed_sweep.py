@@ -3,9 +3,10 @@ import numpy as np
 from bench import Array, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.spindle import Rotor, Spindle
-from simulators.rigs.general.cabinet import DRIVE, bench_file, daq
+from simulators.rigs.general.cabinet import DRIVE, bench_file
+from simulators.rigs.parts import daq, motor
 
-WIRING = """
+WIRING = f"""
 [channels.vibration]       # radial, at the bearing
 source = "daq.a0"
 unit = "m/s^2"
@@ -16,13 +17,7 @@ trip_below = "-80 m/s^2"
 [channels.index]           # one pulse for each turn, two samples long or more
 source = "daq.d1"
 
-[actuators.spindle]
-source = "drive.frequency"
-unit = "rpm"
-scale = 60.0               # rpm for each hertz of the drive
-min = "0 rpm"
-max = "12000 rpm"
-safe = "0 rpm"
+{motor("spindle", 0, 12000, "rpm", per_hertz=60.0)}
 """
 
 

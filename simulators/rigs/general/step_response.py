@@ -2,7 +2,8 @@ import numpy as np
 
 from bench import Rig
 from simulators.plants.valve import FilledLine, Line
-from simulators.rigs.general.cabinet import SUPPLY, Solenoid, bench_file, daq, solenoid
+from simulators.rigs.general.cabinet import SUPPLY, Solenoid, bench_file, solenoid
+from simulators.rigs.parts import daq
 
 WIRING = """
 [channels.pressure]        # after the valve

@@ -2,7 +2,8 @@ import numpy as np
 
 from bench import Prompt, Rig
 from simulators.plants.ringing import Part, TappedPart
-from simulators.rigs.general.cabinet import SUPPLY, Solenoid, bench_file, daq, scaled, solenoid
+from simulators.rigs.general.cabinet import SUPPLY, Solenoid, bench_file, solenoid
+from simulators.rigs.parts import daq, scaled
 
 WIRING = """
 [channels.response]        # an accelerometer, or a microphone in Pa
