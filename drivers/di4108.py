@@ -138,9 +138,10 @@ class Di4108(Driver[Options]):
             elif port == "frequency":
                 values[row] += 32768 * self._gains[row, 0]
         beyond = (words > self._highest) | (words < self._lowest)
-        if overloaded := bool(beyond.any()):
+        fault = "the input is beyond its range" if beyond.any() else ""
+        if fault:
             values[beyond] = np.nan
-        return Batch(self.reads, values, self._rate, lost=lost, fault="the input is beyond its range" * overloaded)
+        return Batch(self.reads, values, self._rate, lost=lost, fault=fault)
 
     def _unwrapped(self, words: NDArray[np.int16]) -> Array:
         if self._count is None:

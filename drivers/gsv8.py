@@ -54,7 +54,7 @@ class Gsv8(Driver[Options]):
                     values = run[:, 3:-1].copy().view(">f4").T[rows].astype(float)
                 status = run[:, 2]
                 values[:, status & 0b11 != 0] = np.nan  # the status does not say which input
-                fault = "input overload" if (status & 1).any() else "six-axis error" * bool((status & 2).any())
+                fault = "input overload" if (status & 1).any() else "six-axis error" if (status & 2).any() else ""
                 yield Batch(self.reads, values, self._rate, lost=None if lost else 0, fault=fault)
             data = await self.link.read(silence)
 

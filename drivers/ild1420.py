@@ -59,7 +59,7 @@ class Ild1420(Driver[Options]):
                 lost = (np.diff(counter, prepend=counter[0] - 1 if previous is None else previous) - 1) % 2**18
                 previous = counter[-1]
                 distance = np.where(raw > FULL_SCALE, np.nan, (1.02 * raw / FULL_SCALE - 0.01) * self._range)
-                fault = ERRORS.get(int(raw.max()), "outside the measuring range") * bool(raw.max() > FULL_SCALE)
+                fault = ERRORS.get(int(raw.max()), "outside the measuring range") if raw.max() > FULL_SCALE else ""
                 for start, end in itertools.pairwise([0, *np.flatnonzero(lost[1:]) + 1, len(run)]):
                     values = distance[None, start:end]
                     yield Batch(("distance",), values, self.options.rate, lost=int(lost[start]), fault=fault)

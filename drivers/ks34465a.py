@@ -69,7 +69,7 @@ class Ks34465a(Scpi[Options]):
                 lost = True
                 continue
             if len(values):
-                fault = "the input is beyond its range" * bool(np.isnan(values).any())
+                fault = "the input is beyond its range" if np.isnan(values).any() else ""
                 yield Batch(("voltage",), values[None, :], self._rate, lost=None if lost else 0, fault=fault)
                 lost = False
 

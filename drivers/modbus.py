@@ -118,7 +118,7 @@ class Plc(Modbus[Options]):
     async def holds(self, port: str, value: float) -> bool | None:
         register = self._map[port]
         if not register.stop:
-            (wanted,) = struct.unpack(code := ">" + CODES[register.type], struct.pack(code, register.raw(value)))
+            (wanted,) = struct.unpack(code := CODES[register.type], struct.pack(code, register.raw(value)))
             if await self._get(port) != wanted:
                 return False
         if register.feedback is None:
@@ -167,12 +167,12 @@ class Plc(Modbus[Options]):
                 raw[port] = reply.registers[at] >> register.bit & 1
             else:
                 words = self._ordered(register, reply.registers[at : at + register.size])
-                (raw[port],) = struct.unpack(">" + CODES[register.type], struct.pack(f">{len(words)}H", *words))
+                (raw[port],) = struct.unpack(CODES[register.type], struct.pack(f">{len(words)}H", *words))
         return raw
 
     async def _put(self, port: str, raw: float) -> None:
         register = self._map[port]
-        words = struct.unpack(f">{register.size}H", struct.pack(">" + CODES[register.type], raw))
+        words = struct.unpack(f">{register.size}H", struct.pack(CODES[register.type], raw))
         if register.is_bit:
             await self.request(WriteSingleCoilRequest(address=register.address, bits=[bool(raw)]))
         elif register.size == 1:

@@ -4,18 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
-from bench import (
-    Batch,
-    Broker,
-    Driver,
-    DriverOptions,
-    Hertz,
-    InputError,
-    InstrumentError,
-    NoReply,
-    Seconds,
-    now,
-)
+from bench import Batch, Broker, Driver, DriverOptions, Hertz, InputError, InstrumentError, NoReply, Seconds, now
 from drivers.nodes import payloads
 from drivers.nodes.topics import Sensor, Topic
 

@@ -69,7 +69,7 @@ class DeclaredScpi(Driver[Options]):
         if self.options.identity not in self._identity:
             raise InstrumentError(f'it calls itself "{self._identity}"')
         if self.options.check_errors:
-            await self.link.write(f"*CLS{self.options.line_end}".encode())
+            await self._write("*CLS")
         return self._identity
 
     async def start(self) -> None:
@@ -105,7 +105,7 @@ class DeclaredScpi(Driver[Options]):
     async def _send(self, commands: Sequence[str]) -> None:
         async def dialogue() -> str:
             for command in commands:
-                await self.link.write(f"{command}{self.options.line_end}".encode())
+                await self._write(command)
             return await self._ask("SYST:ERR?") if self.options.check_errors else "0"
 
         self._owed |= not self.link.in_step
@@ -131,7 +131,7 @@ class DeclaredScpi(Driver[Options]):
         if self._owed or not self.link.in_step:
             await self._get_in_step()
         self._owed = True
-        await self.link.write(f"{query}{self.options.line_end}".encode())
+        await self._write(query)
         while self._is_identity(answer := await self._line(self.options.timeout)):  # a late one
             pass
         self._owed = False
@@ -147,8 +147,11 @@ class DeclaredScpi(Driver[Options]):
         return answer == self._identity if self._identity else answer.count(",") > 2
 
     async def _answer(self, query: str) -> str:
-        await self.link.write(f"{query}{self.options.line_end}".encode())
+        await self._write(query)
         return await self._line(self.options.timeout)
+
+    async def _write(self, command: str) -> None:
+        await self.link.write(f"{command}{self.options.line_end}".encode())
 
     async def _line(self, timeout: float) -> str:
         return (await self.link.read_until(self.options.line_end[-1].encode(), timeout)).decode("latin-1").strip()

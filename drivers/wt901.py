@@ -76,7 +76,7 @@ class Wt901(Driver[Options]):
     def _batch(self, words: bytes, rows: list[int], lost: bool) -> Batch:
         counts = np.frombuffer(words, "<i2").reshape(-1, 4).T.astype(float)
         values = np.where(np.abs(counts) < 32767, counts * PER_COUNT, np.nan)[rows]
-        fault = "the acceleration is beyond ±16 g" * bool(np.isnan(values).any())
+        fault = "the acceleration is beyond ±16 g" if np.isnan(values).any() else ""
         return Batch(self.reads, values, self.options.rate, lost=None if lost else 0, fault=fault)
 
     def _frames(self, data: bytes) -> list[bytes | None]:

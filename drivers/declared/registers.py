@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from bench import Settings
 
-CODES = {"int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f", "float64": "d"}
+CODES = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f", "float64": ">d"}
 WordOrder = Literal["high-first", "low-first"]
 Action = Literal["start", "reverse", "stop"]
 ACTIONS: tuple[Action, ...] = ("start", "reverse", "stop")
@@ -80,7 +80,7 @@ class Register(Settings):
 
     @property
     def size(self) -> int:
-        return struct.calcsize(">" + CODES[self.type]) // 2
+        return struct.calcsize(CODES[self.type]) // 2
 
     @property
     def writable(self) -> bool:

@@ -42,14 +42,7 @@ class SerialLink(Link):
     def _open_port(self) -> serial.Serial:
         bits, parity, stop = list(self.frame)
         port: serial.Serial = serial.serial_for_url(
-            self.address,
-            self.baud,
-            int(bits),
-            parity,
-            int(stop),
-            timeout=0,
-            write_timeout=0.5,
-            exclusive=True,
+            self.address, self.baud, int(bits), parity, int(stop), timeout=0, write_timeout=0.5, exclusive=True
         )
         try:
             self._descriptor: int | None = port.fileno()

@@ -133,7 +133,7 @@ class Sensor:
         times: Array = np.maximum(stamps + self._offset, self._placed + 1e-4)
         if self._stamps is None or stamps[-1] > self._stamps[-1]:
             self.stale_at = max(self.stale_at, times[-1] + self._stale_after)
-            self._problem = "its messages arrive late" * bool(arrival - times[-1] > self._stale_after / 2)
+            self._problem = "its messages arrive late" if arrival - times[-1] > self._stale_after / 2 else ""
         else:
             self._problem = "its time stamp stands still"
         self._stamps, self._arrival, self._placed = stamps, arrival, times[-1]

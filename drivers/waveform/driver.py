@@ -133,7 +133,7 @@ class WaveformDriver(Driver[Options]):
             if blocks := [self._heard.popleft() for _ in range(len(self._heard))]:
                 values = np.concatenate(blocks, axis=1, dtype=float)
                 values[clipped := np.abs(values) >= limits] = np.nan
-                yield Batch(self.reads, values, self.options.rate, fault="input overload" * bool(clipped.any()))
+                yield Batch(self.reads, values, self.options.rate, fault="input overload" if clipped.any() else "")
             if self._failure:
                 raise InstrumentError(self._failure)
 

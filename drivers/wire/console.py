@@ -191,7 +191,8 @@ class Console:
             return False
         if echoed or not awaited:
             return True
-        awaited.said = [*awaited.said[-2:], line[:60]] if not awaited.refused else awaited.said
+        if not awaited.refused:
+            awaited.said = [*awaited.said[-2:], line[:60]]
         refusal = bool(_REFUSAL.match(line))
         awaited.refused |= refusal
         return refusal

@@ -118,7 +118,8 @@ class Modbus(Driver[Options]):
             try:
                 heard = heard[-300:] + await self.link.read(min(deadline - now(), QUIET if damaged else math.inf))
             except NoReply:
-                raise NoReply(f"no {'valid ' * bool(heard)}answer within {self.options.timeout:g} s") from None
+                missing = "valid answer" if heard else "answer"
+                raise NoReply(f"no {missing} within {self.options.timeout:g} s") from None
         if self.options.framing == "rtu":
             await asyncio.sleep(max(38.5 / self.options.baud, 0.00175))  # 3.5 characters of silence
         return reply

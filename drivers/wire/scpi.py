@@ -43,8 +43,10 @@ class Scpi(Driver[Options]):
 
     async def _dialogue(self, command: str) -> tuple[list[str], int, str]:
         # After a timeout the old reply may still come. A number that the instrument echoes tells ours from it.
-        self._tag += not self.link.in_step
-        tag = None if self.link.in_step else 100 + self._tag % 150
+        tag = None
+        if not self.link.in_step:
+            self._tag += 1
+            tag = 100 + self._tag % 150
         marked = f"*ESE {tag};*ESE?;" if tag else ""
         await self.link.write(f"*CLS;{marked}{command};:SYST:ERR?\n".encode())
         deadline = now() + self.options.timeout

@@ -19,5 +19,7 @@ class CellSketch(Emulator):
         self._clock.start(self._rate, 0.0)
 
     def _print(self, times: Array) -> None:
-        for value in () if self.congested else self.read("1", np.minimum(times, now())):
+        if self.congested:
+            return
+        for value in self.read("1", np.minimum(times, now())):
             self.send(b"ovf\r\n" if self.overloaded else f"{value:.6f}\r\n".encode())

@@ -64,7 +64,8 @@ class Converter(Emulator):
         rate *= 1 + self._timer.error
         self._load(output, rate)
         times = now() + np.arange(-len(output), 0) / rate
-        shares = np.array([self.read(port, times) for port in full_scales]) / self.input_range + 3 * self.overloaded
+        shares = np.array([self.read(port, times) for port in full_scales]) / self.input_range
+        shares += 3.0 if self.overloaded else 0.0
         return np.asarray(np.clip(shares, -1, 1) * np.array([*full_scales.values()])[:, None])
 
     @contextlib.asynccontextmanager

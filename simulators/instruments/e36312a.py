@@ -54,7 +54,7 @@ class E36312a(ScpiEmulator):
         return lambda times: self._current(self._channels[str(channel)], times)
 
     def _current(self, channel: _Channel, times: Array) -> Array:
-        final = min(channel.amperes, channel.volts / self._resistance) * channel.on
+        final = min(channel.amperes, channel.volts / self._resistance) if channel.on else 0.0
         decay = np.exp(-np.maximum(times - channel.since, 0) / self._lag)
         return np.asarray(final + (channel.current_then - final) * decay)
 

@@ -66,7 +66,7 @@ class Gsv8(Emulator):
         if self.congested:  # there is no counter, so these are simply gone
             return
         values = np.array([self.read(port, times) for port in "12345678"]).T
-        values += 2 * self._full_scale * self.overloaded
+        values += 2 * self._full_scale if self.overloaded else 0.0
         frames = np.empty((len(times), 36), np.uint8)
         frames[:, [0, 1, 35]] = 0xAA, 0x17, 0x85
         frames[:, 2] = 0xB0 | (np.abs(values) > self._full_scale).any(axis=1)

@@ -28,7 +28,7 @@ class Ild1420(LineEmulator):
                 name = f"Name: ILD1420-{self._span:g}\r\nSerial: 20260002"
                 return f"{name}\r\nMeasuring range: {self._span:.2f}mm\r\nVersion: 001.050"
             case ["GETOUTINFO_RS422"]:
-                return f"GETOUTINFO_RS422 {'COUNTER ' * self._counted}DIST1"
+                return "GETOUTINFO_RS422 COUNTER DIST1" if self._counted else "GETOUTINFO_RS422 DIST1"
             case ["MEASRATE", "0.25" | "0.5" | "1" | "2" | "4" as kilohertz]:
                 self._rate = 1000 * float(kilohertz)
             case ["OUTADD_RS422", "NONE" | "COUNTER" as extra]:

@@ -52,7 +52,7 @@ class Ks34465a(ScpiEmulator):
         return -self._range, self._range
 
     def _fastest(self) -> float:
-        return self._aperture * (1 + self._auto_zero)
+        return 2 * self._aperture if self._auto_zero else self._aperture
 
     def _set_range(self, given: list[str]) -> None:
         wanted = number(given, 0, 1000)

@@ -76,7 +76,8 @@ class ModbusEmulator(Emulator):
         if function in (5, 6):
             writes = [(address, count)]
         elif function == 15:
-            writes = [(at, 0xFF00 * (int.from_bytes(data[5:], "little") >> at - address & 1)) for at in span]
+            bits = int.from_bytes(data[5:], "little")
+            writes = [(at, 0xFF00 if bits >> at - address & 1 else 0) for at in span]
         elif function == 16:
             writes = list(zip(span, struct.unpack(f">{count}H", data[5:]), strict=True))
         else:
@@ -89,7 +90,7 @@ class ModbusEmulator(Emulator):
 
 def _shifted(value: int) -> int:
     for _ in range(8):
-        value = value >> 1 ^ 0xA001 * (value & 1)
+        value = value >> 1 ^ 0xA001 if value & 1 else value >> 1
     return value
 
 

@@ -111,7 +111,7 @@ class Ms300(ModbusEmulator):
 
     def _steer(self) -> None:
         self._from, self._since = self._output(), now()
-        self._to = self._direction * self._demand / 100 * self._running
+        self._to = self._direction * self._demand / 100 if self._running else 0.0
         ramp = self.parameters[ACCELERATE if abs(self._to) > abs(self._from) else DECELERATE]
         self._slope = self.parameters[MAX_FREQUENCY] / max(ramp, 1)
 

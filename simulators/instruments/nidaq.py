@@ -68,8 +68,9 @@ class NiDaq(Converter):
         if self.dropping or sampling.samples.shape[1] > sampling.timing.size:
             self.halt()
             sampling.end(OVERWRITTEN)
-        for _ in range(0 if self.held_up else sampling.samples.shape[1] // sampling.block):
-            sampling.on_block(0, 1, sampling.block, None)
+        if not self.held_up:
+            for _ in range(sampling.samples.shape[1] // sampling.block):
+                sampling.on_block(0, 1, sampling.block, None)
 
     def _device(self, name: str) -> SimpleNamespace:
         self.require(name)

@@ -74,7 +74,10 @@ class SensorNodes(Emulator):
             return
         if random := self._noise:
             self._noise, message = None, Message(message.topic, b"\xff" + random.bytes(7) + message.payload)
-        (self._deliver if self._delayed is None else self._delayed.append)(message)
+        if self._delayed is None:
+            self._deliver(message)
+        else:
+            self._delayed.append(message)
 
     def inject(self, fault: str, random: np.random.Generator) -> None:
         super().inject(fault, random)

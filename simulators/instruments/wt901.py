@@ -36,7 +36,7 @@ class Wt901(Emulator):
         if register == 0x27:
             self.send(_frames(0x5F, np.array([[self.registers.get(value + n, 0) for n in range(4)]])).tobytes())
         elif register == 0x69:
-            self._locks_at = now() + UNLOCKED_FOR * (value == 0xB588)
+            self._locks_at = now() + UNLOCKED_FOR if value == 0xB588 else now()
         elif now() < self._locks_at and register in self.registers:
             self.registers[register] = value
         if self.registers[0x03] not in HERTZ:
@@ -47,11 +47,12 @@ class Wt901(Emulator):
     def _measure(self, times: Array) -> None:
         if self.congested:  # there is no counter, so these are simply gone
             return
-        g = np.array([self.read(f"acceleration_{axis}", times) + 40 * self.overloaded for axis in "xyz"])
+        g = np.array([self.read(f"acceleration_{axis}", times) for axis in "xyz"]) + (40 if self.overloaded else 0)
         words = np.vstack([np.clip(np.rint(g * 2048), -32768, 32767), np.full(len(times), 2500)]).T
         kinds = [kind for bit, kind in KINDS.items() if self.registers[0x02] & bit]
         if kinds:
-            self.send(np.hstack([_frames(kind, words * (kind == 0x51)) for kind in kinds]).tobytes())
+            frames = [_frames(kind, words if kind == 0x51 else np.zeros_like(words)) for kind in kinds]
+            self.send(np.hstack(frames).tobytes())
 
 
 def _frames(kind: int, words: np.ndarray) -> np.ndarray:

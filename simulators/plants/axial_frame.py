@@ -68,7 +68,7 @@ class AxialFrame(Plant):
         """The demand holds still during one call, so the force moves one way."""
         frame, specimen = self.frame, self.specimen
         if specimen is None or specimen.damage >= 1:
-            return {"force": np.zeros(len(times)), "displacement": np.full(len(times), STROKE * bool(specimen))}
+            return {"force": np.zeros(len(times)), "displacement": np.full(len(times), STROKE if specimen else 0.0)}
         settled = (frame.gain * float(self._demand(times)[0]) + frame.offset) * float(self._pump(times)[0])
         force = settled + (self._force - settled) * math.exp(-self.step / frame.lag) ** np.arange(1, len(times) + 1)
         self._force = float(force[-1])

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from bench import Array, Plant, Signal, constant
 
 Details = Mapping[str, float | str]
+Traits = TypeVar("Traits")
 
 AMBIENT = 25.0
 SEIZES_IN = 0.02
@@ -20,7 +21,7 @@ def stribeck(boundary: float, film: float) -> tuple[float, float]:
     return boundary * share + (1 - share) * 0.01 * math.sqrt(film), share
 
 
-class Contact(Plant):
+class Contact(Plant, Generic[Traits]):
     """Signals: `friction` in N, `load` in N, `speed` in rpm, `temperature` in °C, and those of a subclass.
 
     Whatever belongs to the specimen is in `state`, as JSON values.
@@ -32,8 +33,9 @@ class Contact(Plant):
     """The friction coefficient of a seized contact."""
     KELVIN_PER_WATT, COOLS_IN = 2.0, 120.0
 
-    def __init__(self, random: np.random.Generator) -> None:
+    def __init__(self, traits: Traits, random: np.random.Generator) -> None:
         super().__init__(1 / 160, random)
+        self.traits = traits
         self.rpm: Signal = constant(0.0)
         self.loader: Signal = constant(0.0)
         self.weights = 0.0
@@ -56,7 +58,7 @@ class Contact(Plant):
     @property
     def lap(self) -> float:
         """Metres of sliding in one turn of the spindle."""
-        raise NotImplementedError
+        return float(self.state["lap"])
 
     def rub(self, speed: float, load: float, seconds: float) -> tuple[float, float]:
         """Wear for a moment, at a speed in m/s. Returns the friction coefficient, and the damage done a second."""

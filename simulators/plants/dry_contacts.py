@@ -31,23 +31,15 @@ class Pair(Settings):
     seizes_after: Metres | None = Field(None, gt=0)
 
 
-class PinOnDisc(Contact):
+class PinOnDisc(Contact[Pair]):
     """Archard's wear, on the share of the load that no film carries. Further signals: `depth` in mm, and `turns`."""
 
     NEW = {"pin": "ball", "motion": "rotating", "diameter": 10.0, "lap": 0.1, "distance": 0.0, "work": 0.0}
     SEIZED = 2.4
     KELVIN_PER_WATT = 10.0
 
-    def __init__(self, pair: Pair, random: np.random.Generator) -> None:
-        self._pair = pair
-        super().__init__(random)
-
-    @property
-    def lap(self) -> float:
-        return float(self.state["lap"])
-
     def rub(self, speed: float, load: float, seconds: float) -> tuple[float, float]:
-        state, pair = self.state, self._pair
+        state, pair = self.state, self.traits
         state["distance"] += speed * seconds
         friction = pair.friction * (1 + 0.2 * math.exp(-state["distance"] / pair.running_in))
         if pair.coating_life and state["distance"] > pair.coating_life:
@@ -64,20 +56,20 @@ class PinOnDisc(Contact):
         state, radius = self.state, self.state["diameter"] / 2
         if name == "mass":
             volume = 4 / 3 * math.pi * radius**3 if state["pin"] == "ball" else 20 * math.pi * radius**2
-            return float(self._pair.density * max(volume - self._pair.wear_rate * state["work"], 0) / 1000)
+            return float(self.traits.density * max(volume - self.traits.wear_rate * state["work"], 0) / 1000)
         if name == "scar":
             height = min(self._height(), radius)
             size = 2 * math.sqrt(height * (2 * radius - height))
         else:
             length = 1000 * self.lap / (1 if state["motion"] == "rotating" else 2)
-            area = self._pair.disc_wear_rate * state["work"] / length
+            area = self.traits.disc_wear_rate * state["work"] / length
             angles = np.geomspace(1e-3, math.pi, 2000)  # that the groove takes up of the ball
             size = 2 * radius * math.sin(np.interp(area, radius**2 * (angles - np.sin(angles)) / 2, angles) / 2)
         return min(max(self.misread(size, 0.003, 3), 0.01), 2 * float(radius))
 
     def _height(self) -> float:
         """By which the pin has shortened. For a ball, the root of the cubic of a cap's volume."""
-        radius, volume = self.state["diameter"] / 2, self._pair.wear_rate * self.state["work"]
+        radius, volume = self.state["diameter"] / 2, self.traits.wear_rate * self.state["work"]
         if self.state["pin"] == "flat":
             return float(volume / (math.pi * radius**2))
         angle = math.acos(max(1 - 1.5 * volume / (math.pi * radius**3), -1))
@@ -92,21 +84,13 @@ class Abrasive(Settings):
     slip: Percent = Field(0.5, ge=0, le=100)
 
 
-class RollerOnSand(Contact):
+class RollerOnSand(Contact[Abrasive]):
     """Wear levels off at a layer of 0.27 mm, and friction at about 2 mm. Further signal: `roller_speed` in rpm."""
 
     NEW = {"radius": 45.0, "width": 5.0, "layer": 0.3, "lap": 1.0, "lost": 0.0}
 
-    def __init__(self, abrasive: Abrasive, random: np.random.Generator) -> None:
-        self._abrasive = abrasive
-        super().__init__(random)
-
-    @property
-    def lap(self) -> float:
-        return float(self.state["lap"])
-
     def rub(self, speed: float, load: float, seconds: float) -> tuple[float, float]:
-        state, sand = self.state, self._abrasive
+        state, sand = self.state, self.traits
         layer = state["layer"] * min(0.065 / speed, 1) ** 2  # a faster plate throws the sand off
         law = (load / state["width"] / 250) ** sand.load_exponent * (45 / state["radius"]) ** sand.radius_exponent
         amount = sand.wear * state["width"] / 5 * min(layer / 0.27, 1) * 1.01 ** state["chance"]
@@ -114,7 +98,7 @@ class RollerOnSand(Contact):
         return (0.01 + 0.06 * math.tanh(layer)) * math.sqrt(45 / state["radius"]), 0.0
 
     def more_signals(self, turns: Array, rpm: Array, load: Array) -> Mapping[str, Array]:
-        ratio = 1000 * self.lap / (math.tau * self.state["radius"]) * (1 - self._abrasive.slip / 100)
+        ratio = 1000 * self.lap / (math.tau * self.state["radius"]) * (1 - self.traits.slip / 100)
         return {"roller_speed": rpm * ratio * (load > 1)}
 
     def gauge(self, name: str, part: str) -> float:
@@ -133,22 +117,18 @@ class Groove(Settings):
     """The share by which the adhesive friction grows with each pass."""
 
 
-class DiamondInGroove(Contact):
+class DiamondInGroove(Contact[Groove]):
     """Further signal: `depth` in µm."""
 
     NEW = {"depth": 0.0}
     SEIZED = 2.4
-
-    def __init__(self, groove: Groove, random: np.random.Generator) -> None:
-        self._groove = groove
-        super().__init__(random)
 
     @property
     def lap(self) -> float:
         return 0.03
 
     def rub(self, speed: float, load: float, seconds: float) -> tuple[float, float]:
-        groove, earlier = self._groove, math.floor(self.state["turns"])
+        groove, earlier = self.traits, math.floor(self.state["turns"])
         depth = groove.depth * math.sqrt(load / 5) * (1 - groove.decay ** (earlier + 1))
         self.state["depth"] = max(self.state["depth"], depth)
         adhesive = groove.adhesive_friction * (1 + groove.pick_up * earlier)
@@ -163,23 +143,19 @@ class Dish(Settings):
     radius: Millimetres = Field(2236.4, ge=100)
 
 
-class FrictionPendulum(Contact):
+class FrictionPendulum(Contact[Dish]):
     """Pushed by a crank. Further signals: `displacement` in mm, `turns`, and `restoring`, the force Wx/R in N."""
 
     NEW = {"amplitude": 200.0}
     KELVIN_PER_WATT = 0.05
-
-    def __init__(self, dish: Dish, random: np.random.Generator) -> None:
-        self._dish = dish
-        super().__init__(random)
 
     @property
     def lap(self) -> float:
         return 4 * float(self.state["amplitude"]) / 1000
 
     def rub(self, speed: float, load: float, seconds: float) -> tuple[float, float]:
-        return self._dish.friction, 0.0
+        return self.traits.friction, 0.0
 
     def more_signals(self, turns: Array, rpm: Array, load: Array) -> Mapping[str, Array]:
         x = self.state["amplitude"] * np.sin(math.tau * turns)
-        return {"turns": turns, "displacement": x, "restoring": load * x / self._dish.radius}
+        return {"turns": turns, "displacement": x, "restoring": load * x / self.traits.radius}

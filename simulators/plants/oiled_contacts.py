@@ -13,16 +13,12 @@ ROUNDED = 0.012
 """Published loads have two or three figures, so a load this close to one counts as that load."""
 
 
-class FourBalls(Contact):
+class FourBalls(Contact[Oil]):
     """Above the oil's critical load the film breaks and heals, leaving a large scar. At its weld load it does not."""
 
     NEW = {"time": 0.0, "load": 0.0, "work": 0.0}
     KELVIN_PER_WATT = 0.8
     ARM = 0.00449  # m
-
-    def __init__(self, oil: Oil, random: np.random.Generator) -> None:
-        self._oil = oil
-        super().__init__(random)
 
     @property
     def lap(self) -> float:
@@ -36,43 +32,39 @@ class FourBalls(Contact):
         friction = 0.08 + 0.02 * math.exp(-state["time"] / 20)
         if self._severity(load):
             friction += 0.04 + 0.18 * math.exp(-(((state["time"] - 1.5) / 0.8) ** 2))
-        welds = load >= self._oil.weld_load * (1 - ROUNDED)
-        return friction, welds * load / self._oil.weld_load / (0.9 * 1.1 ** state["chance"])
+        welds = load >= self.traits.weld_load * (1 - ROUNDED)
+        return friction, load / self.traits.weld_load / (0.9 * 1.1 ** state["chance"]) if welds else 0.0
 
     def gauge(self, name: str, part: str) -> float:
         """A scar's fourth power goes with the volume lost, and so with load times distance."""
         load, hour = self.state["load"], 400 * 1460 / 60 * self.lap * 3600
-        worn = max(self._oil.wear_scar**4 - self._elastic(400) ** 4, 0) * self.state["work"] / hour
+        worn = max(self.traits.wear_scar**4 - self._elastic(400) ** 4, 0) * self.state["work"] / hour
         severity = self._severity(load)
         torn = 0.4 + 1.5 * math.sqrt(severity) if severity else 0.0
         return self.misread((self._elastic(load) ** 4 + worn) ** 0.25 + torn, 0.008, 2)
 
     def _severity(self, load: float) -> float:
         """Zero up to the critical load, and one at twice that or more."""
-        return min(max(load / self._oil.critical_load / (1 + ROUNDED) - 1, 0.0), 1.0)
+        return min(max(load / self.traits.critical_load / (1 + ROUNDED) - 1, 0.0), 1.0)
 
     @staticmethod
     def _elastic(load: float) -> float:
         return 0.0445 * math.cbrt(load)
 
 
-class RingOnRoller(Contact):
+class RingOnRoller(Contact[Oil]):
     """The scar grows towards the oil's area for the load. An overload, or running dry, uses up the boundary film."""
 
     NEW = {"diameter": 35.0, "dry": False, "time": 0.0, "oiled": 0.0, "area": 0.0}
     KELVIN_PER_WATT = 12.0
     MASSES = {"ring": 48.0, "roller": 12.0}
 
-    def __init__(self, oil: Oil, random: np.random.Generator) -> None:
-        self._oil = oil
-        super().__init__(random)
-
     @property
     def lap(self) -> float:
         return math.pi * float(self.state["diameter"]) / 1000
 
     def rub(self, speed: float, load: float, seconds: float) -> tuple[float, float]:
-        state, oil = self.state, self._oil
+        state, oil = self.state, self.traits
         state["time"] += seconds
         boundary = (0.08 if oil.film else 0.11) * (1 + 0.3 * math.exp(-state["time"] / 60))
         pace = speed / 0.916 * 1.015 ** state["chance"]  # 500 rpm on a 35 mm ring
@@ -89,7 +81,7 @@ class RingOnRoller(Contact):
 
     def gauge(self, name: str, part: str) -> float:
         state = self.state
-        film = self._oil.film * -math.expm1(-state["oiled"] / 300)
+        film = self.traits.film * -math.expm1(-state["oiled"] / 300)
         if name == "mass":
             lost = 1e-4 * state["area"] ** 1.5 + 2e-4 * min(state["damage"], 1)
             return float(self.MASSES[part] * 1.002 ** state["chance"] - lost + 1.2e-3 * film)
@@ -109,7 +101,7 @@ class Bearing(Settings):
     """Of that time from block to block, as a share."""
 
 
-class JournalBearing(Contact):
+class JournalBearing(Contact[Bearing]):
     """Asperities carry less and less of the load as they wear away, until the film carries it all."""
 
     NEW = {"bore": "circle", "clearance": 0.075, "diameter": 40.0, "area": 200.0, "worn": 0.0}
@@ -118,16 +110,12 @@ class JournalBearing(Contact):
     # Kokhanovskiy and Polyakov, Vestnik Mashinostroeniya 2021, no. 3.
     PUBLISHED = {"circle": (81.66, -0.223, -0.725, 0.260), "ellipse": (67.0, -0.234, -0.766, 0.268)}
 
-    def __init__(self, bearing: Bearing, random: np.random.Generator) -> None:
-        self._bearing = bearing
-        super().__init__(random)
-
     @property
     def lap(self) -> float:
         return math.pi * float(self.state["diameter"]) / 1000
 
     def rub(self, speed: float, load: float, seconds: float) -> tuple[float, float]:
-        state, bearing = self.state, self._bearing
+        state, bearing = self.state, self.traits
         given = (bearing.coefficient, bearing.speed_exponent, bearing.clearance_exponent, bearing.stress_exponent)
         k, a, b, c = (
             each if own is None else own for own, each in zip(given, self.PUBLISHED[state["bore"]], strict=True)

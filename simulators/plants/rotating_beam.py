@@ -67,9 +67,11 @@ class RotatingBeam(Plant):
             return {"load": np.zeros(len(times)), "turns": count, "intact": np.zeros(len(times))}
         gain = machine.loader_gain * (1 + machine.loader_drift / 100 * self._loaded_for / 3600)
         load = self._loader(times) * (max(gain, 0.0) * self.NEWTONS_PER_AMPERE) + self.mass * GRAVITY
-        loaded = load[-1] > 0.5
-        self._loaded_for = self._loaded_for + seconds if loaded else 0.0
-        specimen.cycles += loaded * float(turns.sum())
+        if load[-1] > 0.5:
+            self._loaded_for += seconds
+            specimen.cycles += float(turns.sum())
+        else:
+            self._loaded_for = 0.0
         stress = load * (32 * specimen.arm / (math.pi * specimen.diameter**3))
         damage = specimen.damage + (turns * specimen.strength.damage(stress)).cumsum()
         specimen.damage, intact = float(damage[-1]), (damage < 1).astype(float)

@@ -61,7 +61,8 @@ class Cant:
     def saw(self, distance: float, boards: Array, air: bool, spray: bool) -> None:
         """Cut on, leaving boards of these thicknesses."""
         deposit = self.wood.resin / 150 * (0.3 if spray else 1.0) + (0.0 if air else 1 / 4000)
-        self.packing += distance * (deposit - self.packing * (air / 500 + spray / 100))
+        clearing = (1 / 500 if air else 0.0) + (1 / 100 if spray else 0.0)
+        self.packing += distance * (deposit - self.packing * clearing)
         self._boards.append((self.position, boards))
 
     def gauged(self) -> Array | None:

@@ -85,9 +85,10 @@ class GangSaw(Plant):
         def laser(times: Array) -> Array:
             values = bend(times) + flutter(times) * np.sin(math.tau * angle(times))
             tapped, tension = self._tap
-            for mode, amplitude in ((1, 0.4), (3, -0.04)) if 0 < times[-1] - tapped < 20 else ():
-                phase = math.tau * self.blade.frequency(tension, mode) * np.maximum(times - tapped, 0)
-                values += amplitude * np.exp(-self.blade.damping_ratio * phase) * np.sin(phase)
+            if 0 < times[-1] - tapped < 20:
+                for mode, amplitude in ((1, 0.4), (3, -0.04)):
+                    phase = math.tau * self.blade.frequency(tension, mode) * np.maximum(times - tapped, 0)
+                    values += amplitude * np.exp(-self.blade.damping_ratio * phase) * np.sin(phase)
             return values
 
         return laser
@@ -107,7 +108,7 @@ class GangSaw(Plant):
         lifting = np.array([command("lifter1"), command("lifter2") * (1 - self.mill.lifter_mismatch / 100)])
         wedging = np.array([command("wedge_drive1"), command("wedge_drive2")])
         worm = command("positioner")
-        shifting = worm and worm * np.array([command(f"coupling{each + 1}") for each in range(self.mill.blades)])
+        shifting = worm * np.array([command(f"coupling{each + 1}") for each in range(self.mill.blades)]) if worm else 0
         feed, pusher, air, spray = command("feed"), command("pusher"), bool(command("air")), bool(command("spray"))
         rows = []
         for frequency in self._drive(times).tolist():
@@ -143,7 +144,8 @@ class GangSaw(Plant):
         power = min(demand, mill.rated_power)
         self._speed = frequency * power / demand if demand else 0.0
         self.angle += self._speed * self.step
-        steady = 40 * min(cutting, power) / mill.blades / (1 + 0.5 * air + spray)
+        cooling = (1.5 if air else 1.0) + (1.0 if spray else 0.0)
+        steady = 40 * min(cutting, power) / mill.blades / cooling
         self._heat += (steady - self._heat) * self.step / 8.0
         side_force, bend = self._pushed(tensions)
         boards = cant.gauged() if cant else None

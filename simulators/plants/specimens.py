@@ -69,8 +69,8 @@ class Polymer(Settings):
 
 
 class Strip:
-    def __init__(self, polymer: Polymer, crept: float = 0.0) -> None:
-        self._polymer, self.crept = polymer, crept
+    def __init__(self, polymer: Polymer) -> None:
+        self._polymer, self.crept = polymer, 0.0
 
     def force(self, closure: float, compliance: float, seconds: float) -> float:
         polymer = self._polymer

@@ -47,5 +47,6 @@ class Strength:
     def damage(self, amplitude: Amplitude) -> Amplitude:
         """Of one cycle."""
         ratio = amplitude / self.limit
-        damage: Amplitude = (ratio > 1) * ratio**self.k / self.knee
+        above_the_limit = ratio > 1  # a mask, where the amplitude is an array
+        damage: Amplitude = above_the_limit * ratio**self.k / self.knee
         return damage

@@ -6,7 +6,6 @@ from pydantic import Field
 from bench import Array, Signal
 from simulators.plants import dry_contacts as dry
 from simulators.plants import oiled_contacts as oiled
-from simulators.plants.contact import Contact
 from simulators.plants.oils import Oil
 from simulators.rigs.tribometer import Layout, Sensor, Tribometer, TribometerParameters
 
@@ -38,7 +37,7 @@ class PinOnDiscRig(Tribometer[PinParameters]):
         balance=(220.0, 5),
     )
 
-    def new_contact(self) -> Contact:
+    def new_contact(self) -> dry.PinOnDisc:
         return dry.PinOnDisc(self.parameters.contact, self.random)
 
     def sensed(self, name: str) -> Signal:
@@ -59,7 +58,7 @@ class FourBallRig(Tribometer[OilParameters]):
     layout = Layout("Four-ball machine", _torque(4.0), OIL_TEMPERATURE, max_rpm=1800.0, max_load=8000.0)
     demo_speed = 20.0
 
-    def new_contact(self) -> Contact:
+    def new_contact(self) -> oiled.FourBalls:
         return oiled.FourBalls(self.parameters.oil, self.random)
 
 
@@ -70,7 +69,7 @@ class RingOnRollerRig(Tribometer[OilParameters]):
     layout = Layout("Ring-on-roller machine", _torque(0.2), OIL_TEMPERATURE, 1800.0, 80.0, balance=(220.0, 5))
     demo_speed = 50.0
 
-    def new_contact(self) -> Contact:
+    def new_contact(self) -> oiled.RingOnRoller:
         return oiled.RingOnRoller(self.parameters.oil, self.random)
 
 
@@ -84,7 +83,7 @@ class JournalBearingRig(Tribometer[JournalParameters]):
     parameters_model = JournalParameters
     layout = Layout("Journal bearing machine", _torque(4.0), OIL_TEMPERATURE, max_rpm=1800.0, max_load=2000.0)
 
-    def new_contact(self) -> Contact:
+    def new_contact(self) -> oiled.JournalBearing:
         return oiled.JournalBearing(self.parameters.bearing, self.random)
 
 
@@ -105,7 +104,7 @@ class AbrasiveRollerRig(Tribometer[AbrasiveParameters]):
         balance=(1200.0, 4),
     )
 
-    def new_contact(self) -> Contact:
+    def new_contact(self) -> dry.RollerOnSand:
         return dry.RollerOnSand(self.parameters.abrasive, self.random)
 
 
@@ -122,7 +121,7 @@ class ScratchRig(Tribometer[ScratchParameters]):
     )
     demo_speed = 4.0
 
-    def new_contact(self) -> Contact:
+    def new_contact(self) -> dry.DiamondInGroove:
         return dry.DiamondInGroove(self.parameters.groove, self.random)
 
 
@@ -143,7 +142,7 @@ class FrictionPendulumRig(Tribometer[PendulumParameters]):
     )
     demo_speed = 2.0
 
-    def new_contact(self) -> Contact:
+    def new_contact(self) -> dry.FrictionPendulum:
         return dry.FrictionPendulum(self.parameters.bearing, self.random)
 
     def sensed(self, name: str) -> Signal:

@@ -173,7 +173,7 @@ class Tribometer(Rig[Parameters]):
         self.plants = [contact]
         self.instruments = instruments | ({"balance": self._balance} if self._balance else {})
 
-    def new_contact(self) -> Contact:
+    def new_contact(self) -> Contact[Any]:
         raise NotImplementedError
 
     def sensed(self, name: str) -> Signal:
@@ -185,8 +185,10 @@ class Tribometer(Rig[Parameters]):
 
     def operate(self, prompt: Prompt) -> float | None:
         contact, part = self.contact, str(prompt.details.get("part", ""))
-        if prompt.key == "mount":
-            (contact.renew if prompt.details.get("fresh") else contact.adjust)(prompt.details)
+        if prompt.key == "mount" and prompt.details.get("fresh"):
+            contact.renew(prompt.details)
+        elif prompt.key == "mount":
+            contact.adjust(prompt.details)
         elif prompt.key == "weights":
             contact.weights = float(prompt.details["load"])
         elif prompt.key == "motor" and "rpm" in prompt.details:
