@@ -1,1 +1,1 @@
-"""Wire emulators. They share no code with the drivers, so they cannot share a mistake."""
+"""Emulators, for any rig. They share no code with the drivers, so they cannot share a mistake."""

@@ -9,7 +9,7 @@ FAST_CLOCK = 0.03
 
 
 class CellSketch(Emulator):
-    """Input: `1`, in the unit that it prints. It takes no commands."""
+    """It prints the signal `cell`, which is its input `1`, `rate` times a second, and takes no commands."""
 
     def __init__(self, rate: float, cell: Signal) -> None:
         super().__init__(**{"1": cell})

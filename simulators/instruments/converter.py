@@ -11,11 +11,11 @@ from bench import Array, Emulator, SampleClock, Signal, now
 
 Load = Callable[[Array, float], None]
 """Takes the output's next samples, in volts, and their rate. The inputs are read right after it."""
-HELD_UP_FOR = 1.3
+_HELD_UP_FOR = 1.3
 
 
 class Converter(Emulator):
-    """A subclass poses as a library, and implements `tick`. Inputs are in volts."""
+    """A subclass poses as a library, and implements `tick`. Inputs are in volts, and the output drives `load`."""
 
     transport = "library"
     identity: str
@@ -43,7 +43,7 @@ class Converter(Emulator):
     def inject(self, fault: str, random: np.random.Generator) -> None:
         """There are no bytes to garble. `late-reply` holds up the callbacks."""
         if fault == "late-reply":
-            self._held_until = now() + HELD_UP_FOR
+            self._held_until = now() + _HELD_UP_FOR
         elif fault != "garbage":
             super().inject(fault, random)
 

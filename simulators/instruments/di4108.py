@@ -7,10 +7,10 @@ import numpy as np
 from bench import Array, SampleClock, Signal
 from simulators.instruments.lines import LineEmulator
 
-INFO = {"0": "DATAQ", "1": "4108", "2": "8A", "6": "20260003", "9": "60000000"}
-VOLTS = (10, 5, 2, 1, 0.5, 0.2)
-HERTZ = (50000, 20000, 10000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10)
-DIGITAL_WEIGHTS = (255.0, 510.0, *(256.0 * 2**bit for bit in range(2, 7)))
+_INFO = {"0": "DATAQ", "1": "4108", "2": "8A", "6": "20260003", "9": "60000000"}
+_VOLTS = (10, 5, 2, 1, 0.5, 0.2)
+_HERTZ = (50000, 20000, 10000, 5000, 2000, 1000, 500, 200, 100, 50, 20, 10)
+_DIGITAL_WEIGHTS = (255.0, 510.0, *(256.0 * 2**bit for bit in range(2, 7)))
 """Each input sets a bit of the high byte. The first two also clear one of the low byte."""
 
 
@@ -35,7 +35,7 @@ class Di4108(LineEmulator):
             case ["stop"]:
                 self._clock.stop()
             case ["info", item]:
-                answer = " " + INFO.get(item, "")
+                answer = " " + _INFO.get(item, "")
             case ["slist", place, word] if (place + word).isdecimal():
                 self._scan[int(place) :] = [int(word)]
             case ["reset", "1"]:
@@ -48,9 +48,9 @@ class Di4108(LineEmulator):
     def input_limits(self, port: str) -> tuple[float, float]:
         codes = {word & 0x0F: word >> 8 for word in self._scan}
         if port == "frequency":
-            return 0.0, HERTZ[codes.get(9, 1) - 1]
+            return 0.0, _HERTZ[codes.get(9, 1) - 1]
         if port[0] == "a":
-            volts = VOLTS[codes.get(int(port[1]), 0) % 6]
+            volts = _VOLTS[codes.get(int(port[1]), 0) % 6]
             return -volts, volts
         return super().input_limits(port) if port == "counter" else (0.0, 1.0)
 
@@ -75,11 +75,11 @@ class Di4108(LineEmulator):
             wired = (port for port in self.inputs if port[0] == "d")
             word: Array = np.full(len(times), 3.0)
             for port in wired:
-                word += DIGITAL_WEIGHTS[int(port[1])] * (self.read(port, times) > 0.5)
+                word += _DIGITAL_WEIGHTS[int(port[1])] * (self.read(port, times) > 0.5)
             return word
         if source == 9:
-            return self.read("frequency", times) * (65535 / HERTZ[code - 1]) - 32768
+            return self.read("frequency", times) * (65535 / _HERTZ[code - 1]) - 32768
         if source == 10:
             return np.asarray((np.floor(self.read("counter", times)) - self._counter_zero) % 65536 - 32768)
         volts = self.read(f"a{source}", times)
-        return (volts + 30 if self.overloaded else volts) * (32768 / VOLTS[code % 6])
+        return (volts + 30 if self.overloaded else volts) * (32768 / _VOLTS[code % 6])

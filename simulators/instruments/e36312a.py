@@ -9,7 +9,7 @@ import numpy as np
 from bench import Array, Signal, now
 from simulators.instruments.scpi import Handler, ScpiEmulator, ScpiError, number, real, switch
 
-LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
+_LEVEL = "[:LEVel][:IMMediate][:AMPLitude]"
 
 
 @dataclass
@@ -24,7 +24,10 @@ class _Channel:
 
 
 class E36312a(ScpiEmulator):
-    """I = min(set current, set voltage / R), with the lag L/R."""
+    """`current(1)` to `current(3)` are the amperes in coils of `resistance` ohms and `inductance` henries.
+
+    I = min(set current, set voltage / R), with the lag L/R.
+    """
 
     identity = "Keysight Technologies,E36312A,SIM00001,2.1.0-1.0.4-1.12"
 
@@ -37,11 +40,11 @@ class E36312a(ScpiEmulator):
 
     def commands(self) -> Mapping[str, Handler]:
         return {
-            f"[SOURce:]VOLTage{LEVEL}": lambda given: self._set(given, "volts"),
-            f"[SOURce:]CURRent{LEVEL}": lambda given: self._set(given, "amperes"),
+            f"[SOURce:]VOLTage{_LEVEL}": lambda given: self._set(given, "volts"),
+            f"[SOURce:]CURRent{_LEVEL}": lambda given: self._set(given, "amperes"),
             "OUTPut[:STATe]": lambda given: self._set(given, "on"),
-            f"[SOURce:]VOLTage{LEVEL}?": lambda given: real(self._addressed(given).volts),
-            f"[SOURce:]CURRent{LEVEL}?": lambda given: real(self._addressed(given).amperes),
+            f"[SOURce:]VOLTage{_LEVEL}?": lambda given: real(self._addressed(given).volts),
+            f"[SOURce:]CURRent{_LEVEL}?": lambda given: real(self._addressed(given).amperes),
             "OUTPut[:STATe]?": lambda given: str(int(self._addressed(given).on)),
             "MEASure[:SCALar]:CURRent[:DC]?": lambda given: self._measure(given, "current", 1.0),
             "MEASure[:SCALar]:VOLTage[:DC]?": lambda given: self._measure(given, "voltage", self._resistance),

@@ -8,9 +8,9 @@ from simulators.instruments.lines import LineEmulator
 
 
 class FrameSketch(LineEmulator):
-    """It prints its inputs as one line of numbers, in their order, and answers `V`, `X` and `STOP` with OK.
+    """It prints the inputs that `digits` names, with so many decimals each, as one line `rate` times a second.
 
-    `V` takes mm/min, and `X` a position in mm. `demand` is the signal for a plant, in mm/s or mm.
+    It answers `V` (mm/min), `X` (mm) and `STOP` with OK. `demand` is the signal for a plant, in mm/s or mm.
     """
 
     def __init__(self, rate: float, digits: dict[str, int], **inputs: Signal) -> None:

@@ -6,12 +6,12 @@ import numpy as np
 
 from bench import Array, Emulator, SampleClock, Signal, now
 
-OK, UNKNOWN, BAD_FRAME, TOO_LARGE, TOO_SMALL, BAD_COUNT = 0x00, 0x40, 0x42, 0x54, 0x55, 0x5B
-PAYLOADS = {0x23: 0, 0x24: 0, 0x3B: 0, 0x0C: 1, 0x8A: 0, 0x8B: 4, 0x1F: 0}
+_OK, _UNKNOWN, _BAD_FRAME, _TOO_LARGE, _TOO_SMALL, _BAD_COUNT = 0x00, 0x40, 0x42, 0x54, 0x55, 0x5B
+_PAYLOADS = {0x23: 0, 0x24: 0, 0x3B: 0, 0x0C: 1, 0x8A: 0, 0x8B: 4, 0x1F: 0}
 
 
 class Gsv8(Emulator):
-    """Inputs go by their numbers: `Gsv8(full_scale, **{"1": force})`."""
+    """Inputs: `1` to `8`, in the unit of `full_scale`: `Gsv8(5000, **{"1": force})`. `packet` is in seconds."""
 
     def __init__(self, full_scale: float, packet: float = 0.02, **inputs: Signal) -> None:
         super().__init__(**inputs)
@@ -27,7 +27,7 @@ class Gsv8(Emulator):
                 return
             frame, self._heard = self._heard[start:end], self._heard[end:]
             if frame[1] >> 4 != 9 or frame[-1] != 0x85:
-                self._reply(BAD_FRAME)
+                self._reply(_BAD_FRAME)
             else:
                 self._carry_out(frame[2], frame[3:-1])
 
@@ -35,25 +35,25 @@ class Gsv8(Emulator):
         return -self._full_scale, self._full_scale
 
     def _carry_out(self, command: int, payload: bytes) -> None:
-        if PAYLOADS.get(command) != len(payload):
-            self._reply(BAD_COUNT if command in PAYLOADS else UNKNOWN)
+        if _PAYLOADS.get(command) != len(payload):
+            self._reply(_BAD_COUNT if command in _PAYLOADS else _UNKNOWN)
         elif command == 0x3B:
             self._measure(np.array([now()]))
         elif command == 0x1F:
-            self._reply(OK, (20260001).to_bytes(4))
+            self._reply(_OK, (20260001).to_bytes(4))
         elif command == 0x8A:
-            self._reply(OK, struct.pack(">f", self._rate))
+            self._reply(_OK, struct.pack(">f", self._rate))
         elif command == 0x8B:
             (rate,) = struct.unpack(">f", payload)
             self._rate = rate if 1 <= rate <= 48000 else self._rate
-            self._reply(OK if self._rate == rate else TOO_SMALL if rate < 1 else TOO_LARGE)
+            self._reply(_OK if self._rate == rate else _TOO_SMALL if rate < 1 else _TOO_LARGE)
         elif command == 0x0C:
             for channel in range(8):
                 if payload[0] in (0, channel + 1):
                     self._zero[channel] = self.read(str(channel + 1))[0]
-            self._reply(OK)
+            self._reply(_OK)
         else:
-            self._reply(OK)
+            self._reply(_OK)
         if command == 0x23:
             self._clock.stop()
         elif command == 0x24 or (command == 0x8B and self._clock.running):

@@ -5,12 +5,13 @@ import numpy as np
 from bench import Array, SampleClock, Signal
 from simulators.instruments.lines import LineEmulator
 
-NO_PEAK, TOO_NEAR, TOO_FAR = 262076, 262077, 262078
+_NO_PEAK, _TOO_NEAR, _TOO_FAR = 262076, 262077, 262078
 
 
 class Ild1420(LineEmulator):
+    """`span` is the measuring range in mm, and the input `distance` counts from its start. `packet` is in seconds."""
+
     def __init__(self, span: float, distance: Signal, packet: float = 0.02) -> None:
-        """`span` is the measuring range in mm, and `distance` counts from its start."""
         super().__init__(distance=distance)
         self._span, self._packet = span, packet
         self._rate, self._counted, self._count = 2000.0, False, 2**18 - 2000  # the counter soon wraps
@@ -51,7 +52,9 @@ class Ild1420(LineEmulator):
         if self.congested:
             return
         raw = np.rint((100 * self.read("distance", times) / self._span + 1) * 65520 / 102).astype(int)
-        raw = np.select([np.full(len(raw), self.overloaded), raw < 0, raw > 65520], [NO_PEAK, TOO_NEAR, TOO_FAR], raw)
+        raw = np.select(
+            [np.full(len(raw), self.overloaded), raw < 0, raw > 65520], [_NO_PEAK, _TOO_NEAR, _TOO_FAR], raw
+        )
         words = np.stack([counter, raw] if self._counted else [raw], axis=1)
         coded = np.stack([words & 63, words >> 6 & 63 | 0x40, words >> 12 | 0xC0], axis=2)
         coded[:, 0, 2] &= 0xBF

@@ -9,12 +9,12 @@ from scipy import signal
 from bench import Array, Signal
 from simulators.instruments.scpi import Handler, ScpiEmulator, ScpiError, choice, number, real, switch
 
-CREST = {"SIN": math.sqrt(2), "SQU": 1.0, "RAMP": math.sqrt(3), "NOIS": 4.6, "DC": 1.0}
-SOURCE = "[SOURce[1]:]"
+_CREST = {"SIN": math.sqrt(2), "SQU": 1.0, "RAMP": math.sqrt(3), "NOIS": 4.6, "DC": 1.0}
+_SOURCE = "[SOURce[1]:]"
 
 
 class Ks33500(ScpiEmulator):
-    """It starts set for a 50 ohm load, so an open input gets twice the stated voltage."""
+    """`output` feeds a plant. It starts set for a 50 ohm load, so an open input gets twice the stated voltage."""
 
     identity = "Agilent Technologies,33511B,SIM00001,5.02-1.19-2.00-58-00"
 
@@ -26,18 +26,18 @@ class Ks33500(ScpiEmulator):
     def commands(self) -> Mapping[str, Handler]:
         functions = ("SINusoid", "SQUare", "RAMP", "NOISe", "DC")
         return {
-            SOURCE + "FUNCtion": lambda given: setattr(self, "_function", choice(given, *functions)),
-            SOURCE + "FUNCtion?": lambda _: self._function,
-            SOURCE + "FREQuency": lambda given: setattr(self, "_frequency", number(given, 1e-6, 20e6)),
-            SOURCE + "FREQuency?": lambda _: real(self._frequency),
-            SOURCE + "FUNCtion:NOISe:BANDwidth": lambda given: setattr(self, "_bandwidth", number(given, 1e-3, 2e7)),
-            SOURCE + "FUNCtion:NOISe:BANDwidth?": lambda _: real(self._bandwidth),
-            SOURCE + "VOLTage": self._set_amplitude,
-            SOURCE + "VOLTage?": lambda _: real(self._peak * self._stated_per_peak()),
-            SOURCE + "VOLTage:UNIT": lambda given: setattr(self, "_unit", choice(given, "VPP", "VRMS")),
-            SOURCE + "VOLTage:UNIT?": lambda _: self._unit,
-            SOURCE + "VOLTage:OFFSet": self._set_offset,
-            SOURCE + "VOLTage:OFFSet?": lambda _: real(self._offset * self._divider()),
+            _SOURCE + "FUNCtion": lambda given: setattr(self, "_function", choice(given, *functions)),
+            _SOURCE + "FUNCtion?": lambda _: self._function,
+            _SOURCE + "FREQuency": lambda given: setattr(self, "_frequency", number(given, 1e-6, 20e6)),
+            _SOURCE + "FREQuency?": lambda _: real(self._frequency),
+            _SOURCE + "FUNCtion:NOISe:BANDwidth": lambda given: setattr(self, "_bandwidth", number(given, 1e-3, 2e7)),
+            _SOURCE + "FUNCtion:NOISe:BANDwidth?": lambda _: real(self._bandwidth),
+            _SOURCE + "VOLTage": self._set_amplitude,
+            _SOURCE + "VOLTage?": lambda _: real(self._peak * self._stated_per_peak()),
+            _SOURCE + "VOLTage:UNIT": lambda given: setattr(self, "_unit", choice(given, "VPP", "VRMS")),
+            _SOURCE + "VOLTage:UNIT?": lambda _: self._unit,
+            _SOURCE + "VOLTage:OFFSet": self._set_offset,
+            _SOURCE + "VOLTage:OFFSet?": lambda _: real(self._offset * self._divider()),
             "OUTPut[1][:STATe]": lambda given: setattr(self, "_on", switch(given)),
             "OUTPut[1][:STATe]?": lambda _: str(int(self._on)),
             "OUTPut[1]:LOAD": self._set_load,
@@ -59,7 +59,7 @@ class Ks33500(ScpiEmulator):
                 if share not in designs:
                     designs[share] = signal.butter(4, share, output="sos")
                 white, memory = signal.sosfilt(designs[share], white, zi=memory)
-            return white / CREST["NOIS"]
+            return white / _CREST["NOIS"]
 
         def volts(times: Array) -> Array:
             if not self._on:
@@ -75,7 +75,7 @@ class Ks33500(ScpiEmulator):
         return self._load / (self._load + 50)
 
     def _stated_per_peak(self) -> float:
-        return self._divider() * (2 if self._unit == "VPP" else 1 / CREST[self._function])
+        return self._divider() * (2 if self._unit == "VPP" else 1 / _CREST[self._function])
 
     def _set_amplitude(self, given: list[str]) -> None:
         wanted = number(given, 0, 1e9) / self._stated_per_peak()

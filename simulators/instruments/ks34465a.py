@@ -7,12 +7,12 @@ import numpy as np
 from bench import Array, SampleClock, Signal
 from simulators.instruments.scpi import Handler, ScpiEmulator, ScpiError, choice, number, real, switch
 
-RANGES = (0.1, 1.0, 10.0, 100.0, 1000.0)
-VOLTS = "[SENSe:]VOLTage[:DC]:"
+_RANGES = (0.1, 1.0, 10.0, 100.0, 1000.0)
+_VOLTS = "[SENSe:]VOLTage[:DC]:"
 
 
 class Ks34465a(ScpiEmulator):
-    """Input: `voltage`. Its memory overflows as the real one's does: with no error, only a status bit."""
+    """Input: `voltage`, in V. Its memory overflows as the real one's does: with no error, only a status bit."""
 
     identity = "Keysight Technologies,34465A,SIM00004,A.03.01-03.15-03.01-00.52-03-02"
     memory = 50_000
@@ -30,10 +30,10 @@ class Ks34465a(ScpiEmulator):
     def commands(self) -> Mapping[str, Handler]:
         return {
             "[SENSe:]FUNCtion[:ON]": lambda given: _accept(choice(given, "VOLTage", "VOLTage:DC")),
-            VOLTS + "RANGe": self._set_range,
-            VOLTS + "RANGe?": lambda _: real(self._range),
-            VOLTS + "ZERO:AUTO": lambda given: setattr(self, "_auto_zero", switch(given)),
-            VOLTS + "APERture": lambda given: setattr(self, "_aperture", number(given, 20e-6, 1.0)),
+            _VOLTS + "RANGe": self._set_range,
+            _VOLTS + "RANGe?": lambda _: real(self._range),
+            _VOLTS + "ZERO:AUTO": lambda given: setattr(self, "_auto_zero", switch(given)),
+            _VOLTS + "APERture": lambda given: setattr(self, "_aperture", number(given, 20e-6, 1.0)),
             "TRIGger:SOURce": lambda given: _accept(choice(given, "IMMediate")),
             "TRIGger:DELay": lambda given: _accept(number(given, 0, 3600)),
             "SAMPle:SOURce": lambda given: setattr(self, "_timed", choice(given, "IMMediate", "TIMer") == "TIM"),
@@ -56,7 +56,7 @@ class Ks34465a(ScpiEmulator):
 
     def _set_range(self, given: list[str]) -> None:
         wanted = number(given, 0, 1000)
-        self._range = next(each for each in RANGES if each >= wanted)
+        self._range = next(each for each in _RANGES if each >= wanted)
 
     def _initiate(self) -> None:
         if self._clock.running:

@@ -4,7 +4,7 @@ from bench import Emulator
 
 
 class LineEmulator(Emulator):
-    """A subclass implements `command`."""
+    """A subclass implements `command`, which gets each line without its `end`, and answers with `send`."""
 
     end = b"\n"
     _unfinished = b""

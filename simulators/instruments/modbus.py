@@ -8,11 +8,14 @@ NO_FUNCTION, NO_ADDRESS, BAD_VALUE = 1, 2, 3
 
 
 class Refusal(Exception):
-    """With a Modbus exception code."""
+    """Raised by `get` or `put`, with a Modbus exception code such as `NO_ADDRESS`."""
 
 
 class ModbusEmulator(Emulator):
-    """A subclass implements `get` and `put`. The tables are `coil`, `discrete`, `holding` and `input`."""
+    """A subclass implements `get` and `put`, a word or a bit at a time, and may set `unit` and `tcp`.
+
+    The tables are `coil`, `discrete`, `holding` and `input`.
+    """
 
     unit = 1
     tcp = False
@@ -98,6 +101,7 @@ _TABLE = [_shifted(byte) for byte in range(256)]
 
 
 def crc(data: bytes) -> bytes:
+    """The two bytes that end an RTU frame."""
     value = 0xFFFF
     for byte in data:
         value = value >> 8 ^ _TABLE[(value ^ byte) & 0xFF]

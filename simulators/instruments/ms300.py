@@ -13,9 +13,9 @@ ON_TIMEOUT, TIMEOUT = 0x0902, 0x0903
 
 
 class Ms300(ModbusEmulator):
-    """Set up for RS-485 control, but otherwise as shipped: its watchdog is off.
+    """`frequency` is the signal for a plant, and the inputs `current` (A) and `speed` (rpm) may be wired to one.
 
-    The inputs `current` (A) and `speed` (rpm) may be wired to a plant; `frequency` is the signal for one.
+    It is set up for RS-485 control, but its `parameters` are otherwise as shipped: its watchdog is off.
     """
 
     most_registers = 32

@@ -8,11 +8,11 @@ import numpy as np
 from bench import SampleClock, constant, now
 from simulators.instruments.lines import LineEmulator
 
-SERIAL = 'I4 A "20260004"'
+_SERIAL = 'I4 A "20260004"'
 
 
 class Mtsics(LineEmulator):
-    """The input `mass` is in grams. After `place` the display creeps to it for `settling` seconds."""
+    """`capacity` and the input `mass` are in grams. After `place` the display creeps for `settling` seconds."""
 
     def __init__(self, capacity: float, decimals: int, random: np.random.Generator, settling: float = 1.5) -> None:
         super().__init__(mass=constant(0.0))
@@ -51,7 +51,7 @@ class Mtsics(LineEmulator):
             case "I3":
                 self._reply('I3 A "1.00"')
             case "I4" | "@":
-                self._reply(SERIAL)
+                self._reply(_SERIAL)
             case _:
                 self._reply("ES")
 

@@ -1,4 +1,4 @@
-"""An NI sound and vibration card, as the nidaqmx package shows it."""
+"""An NI sound and vibration card, as the nidaqmx package shows it. A rig needs only `NiDaq`."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -10,7 +10,7 @@ import numpy as np
 from bench import Array, Signal
 from simulators.instruments.converter import Converter, Load
 
-OVERWRITTEN, RAN_DRY, BAD_VALUE, RESERVED, GONE = -200279, -200290, -200077, -50103, -201003
+_OVERWRITTEN, _RAN_DRY, _BAD_VALUE, _RESERVED, _GONE = -200279, -200290, -200077, -50103, -201003
 CONSTANTS = {
     "AccelUnits": "G",
     "AccelSensitivityUnits": "MILLIVOLTS_PER_G",
@@ -22,6 +22,8 @@ CONSTANTS = {
 
 
 class DaqError(Exception):
+    """nidaqmx's error."""
+
     def __init__(self, message: str, error_code: int) -> None:
         super().__init__(f"{message}\nStatus Code: {error_code}")
         self.error_code = error_code
@@ -49,25 +51,25 @@ class NiDaq(Converter):
 
     def require(self, name: str) -> None:
         if self.unplugged or name.partition("/")[0] != "Dev1":
-            raise DaqError(f"The device {name} is not there, or was unplugged.", GONE)
+            raise DaqError(f"The device {name} is not there, or was unplugged.", _GONE)
 
     def tick(self) -> None:
         sampling, playing = self.sampling, self.playing
         assert sampling
         if self.unplugged:
             self.halt()
-            sampling.end(GONE)
+            sampling.end(_GONE)
             return
         output = np.full(sampling.block, self.output[-1])
         if playing and not playing.error:
             if playing.samples.shape[1] >= sampling.block:
                 output = playing.take(sampling.block)[0]
             else:
-                playing.end(RAN_DRY)
+                playing.end(_RAN_DRY)
         sampling.put(self.convert(output, sampling.timing.samp_clk_rate, sampling.ai_channels.full_scales))
         if self.dropping or sampling.samples.shape[1] > sampling.timing.size:
             self.halt()
-            sampling.end(OVERWRITTEN)
+            sampling.end(_OVERWRITTEN)
         if not self.held_up:
             for _ in range(sampling.samples.shape[1] // sampling.block):
                 sampling.on_block(0, 1, sampling.block, None)
@@ -78,6 +80,8 @@ class NiDaq(Converter):
 
 
 class Channels:
+    """A task's inputs or outputs."""
+
     def __init__(self, card: NiDaq) -> None:
         self._card = card
         self.full_scales: dict[str, float] = {}
@@ -98,7 +102,7 @@ class Channels:
         current_excit_val: float,
     ) -> None:
         if current_excit_source.name != "INTERNAL" or not 0.002 <= current_excit_val <= 0.004:
-            raise DaqError("The excitation must be internal, and 2 to 4 mA.", BAD_VALUE)
+            raise DaqError("The excitation must be internal, and 2 to 4 mA.", _BAD_VALUE)
         self._add(physical_channel, max_val, sensitivity / 1000)
 
     def add_ao_voltage_chan(self, physical_channel: str, *, min_val: float, max_val: float) -> None:
@@ -107,11 +111,13 @@ class Channels:
     def _add(self, name: str, limit: float, volts_per_unit: float) -> None:
         self._card.require(name)
         if limit * volts_per_unit > self._card.input_range * 1.0001:
-            raise DaqError(f"The range of {name} is more than the device has.", BAD_VALUE)
+            raise DaqError(f"The range of {name} is more than the device has.", _BAD_VALUE)
         self.full_scales[name.partition("/")[2]] = self._card.input_range / volts_per_unit
 
 
 class Timing:
+    """A task's clock."""
+
     samp_clk_rate, size = 0.0, 0
 
     def cfg_samp_clk_timing(self, rate: float, *, sample_mode: Enum, samps_per_chan: int) -> None:
@@ -119,6 +125,8 @@ class Timing:
 
 
 class StartTrigger:
+    """What a task waits for."""
+
     source = ""
 
     def cfg_dig_edge_start_trig(self, trigger_source: str) -> None:
@@ -126,6 +134,8 @@ class StartTrigger:
 
 
 class Task:
+    """nidaqmx's task."""
+
     def __init__(self, card: NiDaq) -> None:
         self._card = card
         self.ai_channels, self.ao_channels, self.timing = Channels(card), Channels(card), Timing()
@@ -158,13 +168,13 @@ class Task:
             card.sampling = self
             card.run(self.timing.samp_clk_rate, self.block)
         elif self.out_stream.regen_mode is not card.constants.RegenerationMode.DONT_ALLOW_REGENERATION:
-            raise DaqError("Regeneration is not simulated.", BAD_VALUE)
+            raise DaqError("Regeneration is not simulated.", _BAD_VALUE)
         elif self.triggers.start_trigger.source == "/Dev1/ai/StartTrigger" and not card.sampling:
             card.playing = self  # otherwise it waits for ever
 
     def write(self, data: float, auto_start: bool) -> None:
         if self._card.playing:
-            raise DaqError("The specified resource is reserved.", RESERVED)
+            raise DaqError("The specified resource is reserved.", _RESERVED)
         self._card.output = np.array([data])
 
     def close(self) -> None:
@@ -192,6 +202,8 @@ class Task:
 
 
 class Reader:
+    """Of a task's input stream."""
+
     def __init__(self, task_in_stream: Any) -> None:
         self._task: Task = task_in_stream.task
 
@@ -201,6 +213,8 @@ class Reader:
 
 
 class Writer:
+    """Of a task's output stream."""
+
     def __init__(self, task_out_stream: Any, auto_start: bool) -> None:
         self._task: Task = task_out_stream.task
 

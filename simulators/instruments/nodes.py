@@ -12,12 +12,14 @@ import numpy as np
 
 from bench import Array, Broker, Emulator, InputError, SampleClock, Signal, embedded_broker
 
-EPOCH = 1.8e9
+_EPOCH = 1.8e9
 """What the nodes' clocks are ahead of the simulation's."""
 
 
 @dataclass(frozen=True)
 class Node:
+    """It samples `ports` of its `SensorNodes` at `rate` Hz, and publishes them on `topic`."""
+
     topic: str
     ports: Sequence[str]
     rate: float
@@ -30,14 +32,17 @@ class Node:
 
 @dataclass(frozen=True)
 class Message:
+    """For `SensorNodes.publish`."""
+
     topic: str
     payload: bytes
     retain: bool = False
 
 
 class SensorNodes(Emulator):
-    """In `--sim` it stands in for the broker and its client library; `sim serve` publishes to a real broker.
+    """The inputs are the nodes' ports. `broker` is the URL of one to publish to, in place of an embedded one.
 
+    In `--sim` it stands in for the broker and its client library; `sim serve` publishes to a real broker.
     `unplug` takes the broker away, `silence` the nodes, and under `overload` they send null.
     A served broker stays through a `replug`, since it may not be ours: the nodes lose their way to it.
     """
@@ -45,7 +50,6 @@ class SensorNodes(Emulator):
     transport = "library"
 
     def __init__(self, nodes: Sequence[Node], broker: str | None = None, /, **inputs: Signal) -> None:
-        """`broker` is the URL of one to publish to, in place of an embedded one."""
         super().__init__(**inputs)
         self._broker = broker
         self._clocks = [(node, SampleClock(functools.partial(self._measure, node), drift=80e-6)) for node in nodes]
@@ -146,7 +150,7 @@ class SensorNodes(Emulator):
         size = max(round(node.every * node.rate), 1)
         for first in range(0, len(times), size):  # more than one message if the process was held up
             samples = {port: values[first : first + size] for port, values in readings.items()}
-            content = node.message(round(EPOCH + times[first], 4), samples)
+            content = node.message(round(_EPOCH + times[first], 4), samples)
             self.publish(Message(node.topic, json.dumps(content).encode(), node.retain))
 
     def _route(self, message: Message) -> None:

@@ -12,8 +12,8 @@ import numpy as np
 from bench import Signal
 from simulators.instruments.modbus import BAD_VALUE, NO_ADDRESS, ModbusEmulator, Refusal
 
-FLOATS = {"float32": ">f", "float64": ">d"}
-DIRECTIONS = {"start": 1, "reverse": -1, "stop": 0}
+_FLOATS = {"float32": ">f", "float64": ">d"}
+_DIRECTIONS = {"start": 1, "reverse": -1, "stop": 0}
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class _Point:
         raw, bits = (value - self.offset) / self.scale, 16 * self.size
         if self.table in ("coil", "discrete") or self.bit is not None:
             return [(raw > 0.5) << (self.bit or 0)]
-        if self.kind in FLOATS:
-            number = int.from_bytes(struct.pack(FLOATS[self.kind], raw))
+        if self.kind in _FLOATS:
+            number = int.from_bytes(struct.pack(_FLOATS[self.kind], raw))
         else:
             least = 0 if self.kind[0] == "u" else -(1 << bits - 1)
             most = least + (1 << bits) - 1
@@ -48,7 +48,7 @@ class _Point:
     def value(self, words: list[int]) -> float:
         data = b"".join(word.to_bytes(2) for word in (words[::-1] if self.low_first else words))
         whole = int.from_bytes(data, signed=self.kind[0] == "i")
-        raw: float = struct.unpack(FLOATS[self.kind], data)[0] if self.kind in FLOATS else whole
+        raw: float = struct.unpack(_FLOATS[self.kind], data)[0] if self.kind in _FLOATS else whole
         return self.scale * raw + self.offset
 
 
@@ -83,7 +83,7 @@ class Plc(ModbusEmulator):
                 self._at.setdefault((point.table, point.address + word), []).append(point)
         self._drives = {name: keys for name, keys in instrument["registers"].items() if "start" in keys}
         self._directions = dict.fromkeys(self._drives, 0)
-        self._controls = {name for keys in self._drives.values() for key in DIRECTIONS for name in keys.get(key, {})}
+        self._controls = {name for keys in self._drives.values() for key in _DIRECTIONS for name in keys.get(key, {})}
         self._memory: dict[tuple[str, int], int] = {}
         self._scan: dict[str, list[int]] = {}
 
@@ -129,7 +129,7 @@ class Plc(ModbusEmulator):
     def _obey(self, written: str) -> None:
         """A drive takes a command once every register of it holds its last value."""
         for name, keys in self._drives.items():
-            for key, direction in DIRECTIONS.items():
+            for key, direction in _DIRECTIONS.items():
                 command = {control: np.ravel(values)[-1] for control, values in keys.get(key, {}).items()}
                 if written in command and all(math.isclose(self.value(each), command[each]) for each in command):
                     self._directions[name] = direction

@@ -11,11 +11,11 @@ Handler = Callable[[list[str]], str | None]
 
 
 class ScpiError(Exception):
-    """With a code and a message."""
+    """Raised by a handler, with a code and a message for the error queue."""
 
 
 class ScpiEmulator(LineEmulator):
-    """A subclass gives `identity`, `reset` and `commands`."""
+    """A subclass gives `identity`, `reset` and `commands`. A handler takes the arguments, and returns any answer."""
 
     transport = "visa"
     identity: ClassVar[str]

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulators.instruments.converter import Converter
 
-CHANNELS = 4
+_CHANNELS = 4
 
 
 class SoundCard(Converter):
@@ -21,7 +21,7 @@ class SoundCard(Converter):
     def query_devices(self, device: str | None = None, kind: str | None = None) -> dict[str, Any]:
         if self.unplugged or (device or "").lower() not in self.identity.lower():
             raise ValueError(f"No input/output device matching {device!r}")
-        return {"name": self.identity, "max_input_channels": CHANNELS, "max_output_channels": 2}
+        return {"name": self.identity, "max_input_channels": _CHANNELS, "max_output_channels": 2}
 
     def Stream(self, **options: Any) -> "_Stream":
         self._stream = _Stream(self, **options)

@@ -5,11 +5,11 @@ import numpy as np
 from bench import Signal
 from simulators.instruments.modbus import BAD_VALUE, NO_ADDRESS, NO_FUNCTION, ModbusEmulator, Refusal
 
-ON, OFF, TOGGLE, ALL = 0xFF00, 0x0000, 0x5500, 0x00FF
+_ON, _OFF, _TOGGLE, _ALL = 0xFF00, 0x0000, 0x5500, 0x00FF
 
 
 class WaveshareRelay(ModbusEmulator):
-    """Its relays hold their state for as long as it has power."""
+    """Its ports are `relay1` and up, and `contact` feeds a plant. They hold their state while it has power."""
 
     def __init__(self, relays: int = 8) -> None:
         super().__init__()
@@ -27,11 +27,11 @@ class WaveshareRelay(ModbusEmulator):
         return int(self.closed[address])
 
     def put(self, table: str, address: int, value: int) -> None:
-        self._require(table, 0 if address == ALL else address)
-        if value not in (ON, OFF, TOGGLE):
+        self._require(table, 0 if address == _ALL else address)
+        if value not in (_ON, _OFF, _TOGGLE):
             raise Refusal(BAD_VALUE)
-        for relay in range(len(self.closed)) if address == ALL else [address]:
-            self.closed[relay] = not self.closed[relay] if value == TOGGLE else value == ON
+        for relay in range(len(self.closed)) if address == _ALL else [address]:
+            self.closed[relay] = not self.closed[relay] if value == _TOGGLE else value == _ON
 
     def _require(self, table: str, address: int) -> None:
         if table != "coil":

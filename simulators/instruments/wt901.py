@@ -6,8 +6,8 @@ import numpy as np
 
 from bench import Array, Emulator, SampleClock, Signal, now
 
-HERTZ = {1: 0.2, 2: 0.5, 3: 1.0, 4: 2.0, 5: 5.0, 6: 10.0, 7: 20.0, 8: 50.0, 9: 100.0, 11: 200.0}
-KINDS = {0x01: 0x50, 0x02: 0x51, 0x04: 0x52, 0x08: 0x53, 0x10: 0x54}
+_HERTZ = {1: 0.2, 2: 0.5, 3: 1.0, 4: 2.0, 5: 5.0, 6: 10.0, 7: 20.0, 8: 50.0, 9: 100.0, 11: 200.0}
+_KINDS = {0x01: 0x50, 0x02: 0x51, 0x04: 0x52, 0x08: 0x53, 0x10: 0x54}
 """The frame that each bit of the content register turns on."""
 UNLOCKED_FOR = 10.0
 
@@ -39,17 +39,17 @@ class Wt901(Emulator):
             self._locks_at = now() + UNLOCKED_FOR if value == 0xB588 else now()
         elif now() < self._locks_at and register in self.registers:
             self.registers[register] = value
-        if self.registers[0x03] not in HERTZ:
+        if self.registers[0x03] not in _HERTZ:
             self._clock.stop()
         elif rate != self.registers[0x03] or not self._clock.running:
-            self._clock.start(HERTZ[self.registers[0x03]], self._packet)
+            self._clock.start(_HERTZ[self.registers[0x03]], self._packet)
 
     def _measure(self, times: Array) -> None:
         if self.congested:  # there is no counter, so these are simply gone
             return
         g = np.array([self.read(f"acceleration_{axis}", times) for axis in "xyz"]) + (40 if self.overloaded else 0)
         words = np.vstack([np.clip(np.rint(g * 2048), -32768, 32767), np.full(len(times), 2500)]).T
-        kinds = [kind for bit, kind in KINDS.items() if self.registers[0x02] & bit]
+        kinds = [kind for bit, kind in _KINDS.items() if self.registers[0x02] & bit]
         if kinds:
             frames = [_frames(kind, words if kind == 0x51 else np.zeros_like(words)) for kind in kinds]
             self.send(np.hstack(frames).tobytes())

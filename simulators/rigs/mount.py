@@ -12,33 +12,21 @@ from simulators.instruments.ks33500 import Ks33500
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.load_frame import Frame, LoadFrame
 from simulators.plants.mount import Mount, MountOnShaker
-from simulators.rigs.parts import (
-    AMPLIFIER,
-    DAQ,
-    IN_ORDER,
-    LASER,
-    SUPPLY,
-    actuator,
-    calibration,
-    daq,
-    drive_on,
-    emergency_stop,
-    motor,
-    scaled,
-)
+from simulators.rigs import parts
+from simulators.rigs.parts import actuator, calibration, daq, drive_on, emergency_stop, motor, scaled
 
 BENCH = f"""\
 name = "Mount stand"
 
-{AMPLIFIER}
+{parts.AMPLIFIER}
 rate = "200 Hz"
 
-{LASER}
+{parts.LASER}
 rate = "250 Hz"
 
 {drive_on("/dev/ttyUSB2")}
 
-{DAQ}
+{parts.DAQ}
 rate = "10 kHz"
 
 [instruments.generator]
@@ -47,7 +35,7 @@ address = "TCPIP::generator.example::5025::SOCKET"
 function = "noise"
 frequency = "2 kHz"        # the bandwidth of the noise
 
-{SUPPLY}
+{parts.SUPPLY}
 voltage = "6 V"            # the ceiling for the coil
 
 [channels.force]           # compression is positive
@@ -80,7 +68,7 @@ scale = 20.0
 source = "supply.current1"
 unit = "A"
 
-{IN_ORDER}
+{parts.IN_ORDER}
 # A positive speed compresses.
 {motor("crosshead", -40, 40, "mm/min", per_hertz=0.8)}
 
