@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from bench import Array, Batch, DriverOptions, Hertz, InstrumentError, NoReply, Unit, now, ticks
-from drivers.dialects.scpi import OVERLOAD, Scpi
+from drivers.wire.scpi import OVERLOAD, Scpi
 
 RANGES = (0.1, 1.0, 10.0, 100.0, 1000.0)
 COUNT = 1_000_000_000
@@ -69,7 +69,7 @@ class Ks34465a(Scpi[Options]):
                 lost = True
                 continue
             if len(values):
-                fault = "the input is beyond its range" * bool(np.isnan(values).any())
+                fault = "the input is beyond its range" if np.isnan(values).any() else ""
                 yield Batch(("voltage",), values[None, :], self._rate, lost=None if lost else 0, fault=fault)
                 lost = False
 

@@ -4,20 +4,9 @@ from typing import Any
 
 from pydantic import Field
 
-from bench import (
-    Batch,
-    Broker,
-    Driver,
-    DriverOptions,
-    Hertz,
-    InputError,
-    InstrumentError,
-    NoReply,
-    Seconds,
-    now,
-)
-from drivers.dialects import payloads
-from drivers.dialects.topics import Sensor, Topic
+from bench import Batch, Broker, Driver, DriverOptions, Hertz, InputError, InstrumentError, NoReply, Seconds, now
+from drivers.nodes import payloads
+from drivers.nodes.topics import Sensor, Topic
 
 RECONNECT_AFTER = 0.2
 MAX_WAITING = 20_000

@@ -9,7 +9,7 @@ FAST_CLOCK = 0.03
 
 
 class CellSketch(Emulator):
-    """Input: `1`, in the unit that it prints. It takes no commands."""
+    """It prints the signal `cell`, which is its input `1`, `rate` times a second, and takes no commands."""
 
     def __init__(self, rate: float, cell: Signal) -> None:
         super().__init__(**{"1": cell})
@@ -19,5 +19,7 @@ class CellSketch(Emulator):
         self._clock.start(self._rate, 0.0)
 
     def _print(self, times: Array) -> None:
-        for value in () if self.congested else self.read("1", np.minimum(times, now())):
+        if self.congested:
+            return
+        for value in self.read("1", np.minimum(times, now())):
             self.send(b"ovf\r\n" if self.overloaded else f"{value:.6f}\r\n".encode())

@@ -11,11 +11,11 @@ from bench import Array, Emulator, SampleClock, Signal, now
 
 Load = Callable[[Array, float], None]
 """Takes the output's next samples, in volts, and their rate. The inputs are read right after it."""
-HELD_UP_FOR = 1.3
+_HELD_UP_FOR = 1.3
 
 
 class Converter(Emulator):
-    """A subclass poses as a library, and implements `tick`. Inputs are in volts."""
+    """A subclass poses as a library, and implements `tick`. Inputs are in volts, and the output drives `load`."""
 
     transport = "library"
     identity: str
@@ -43,7 +43,7 @@ class Converter(Emulator):
     def inject(self, fault: str, random: np.random.Generator) -> None:
         """There are no bytes to garble. `late-reply` holds up the callbacks."""
         if fault == "late-reply":
-            self._held_until = now() + HELD_UP_FOR
+            self._held_until = now() + _HELD_UP_FOR
         elif fault != "garbage":
             super().inject(fault, random)
 
@@ -64,7 +64,8 @@ class Converter(Emulator):
         rate *= 1 + self._timer.error
         self._load(output, rate)
         times = now() + np.arange(-len(output), 0) / rate
-        shares = np.array([self.read(port, times) for port in full_scales]) / self.input_range + 3 * self.overloaded
+        shares = np.array([self.read(port, times) for port in full_scales]) / self.input_range
+        shares += 3.0 if self.overloaded else 0.0
         return np.asarray(np.clip(shares, -1, 1) * np.array([*full_scales.values()])[:, None])
 
     @contextlib.asynccontextmanager

@@ -8,11 +8,14 @@ NO_FUNCTION, NO_ADDRESS, BAD_VALUE = 1, 2, 3
 
 
 class Refusal(Exception):
-    """With a Modbus exception code."""
+    """Raised by `get` or `put`, with a Modbus exception code such as `NO_ADDRESS`."""
 
 
 class ModbusEmulator(Emulator):
-    """A subclass implements `get` and `put`. The tables are `coil`, `discrete`, `holding` and `input`."""
+    """A subclass implements `get` and `put`, a word or a bit at a time, and may set `unit` and `tcp`.
+
+    The tables are `coil`, `discrete`, `holding` and `input`.
+    """
 
     unit = 1
     tcp = False
@@ -76,7 +79,8 @@ class ModbusEmulator(Emulator):
         if function in (5, 6):
             writes = [(address, count)]
         elif function == 15:
-            writes = [(at, 0xFF00 * (int.from_bytes(data[5:], "little") >> at - address & 1)) for at in span]
+            bits = int.from_bytes(data[5:], "little")
+            writes = [(at, 0xFF00 if bits >> at - address & 1 else 0) for at in span]
         elif function == 16:
             writes = list(zip(span, struct.unpack(f">{count}H", data[5:]), strict=True))
         else:
@@ -89,7 +93,7 @@ class ModbusEmulator(Emulator):
 
 def _shifted(value: int) -> int:
     for _ in range(8):
-        value = value >> 1 ^ 0xA001 * (value & 1)
+        value = value >> 1 ^ 0xA001 if value & 1 else value >> 1
     return value
 
 
@@ -97,6 +101,7 @@ _TABLE = [_shifted(byte) for byte in range(256)]
 
 
 def crc(data: bytes) -> bytes:
+    """The two bytes that end an RTU frame."""
     value = 0xFFFF
     for byte in data:
         value = value >> 8 ^ _TABLE[(value ^ byte) & 0xFF]

@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from bench import InstrumentError, Link, NoReply, now, second_look
-from drivers.dialects.patterns import MAX_LINE, Layout
+from drivers.declared.patterns import MAX_LINE, Layout
 
 LATEST = 10
 """An acknowledgement that has not come after so many timeouts is no longer expected."""
@@ -191,7 +191,8 @@ class Console:
             return False
         if echoed or not awaited:
             return True
-        awaited.said = [*awaited.said[-2:], line[:60]] if not awaited.refused else awaited.said
+        if not awaited.refused:
+            awaited.said = [*awaited.said[-2:], line[:60]]
         refusal = bool(_REFUSAL.match(line))
         awaited.refused |= refusal
         return refusal
