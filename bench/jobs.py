@@ -10,8 +10,7 @@ from bench.basics.errors import InputError
 from bench.basics.plausibility import as_stored
 from bench.basics.settings import assignments, overridden
 from bench.basics.units import parse_number
-from bench.engine.job import new_seed
-from bench.jobs import PluggedJob
+from bench.engine.job import Job, new_seed
 from bench.engine.prompts import Attendance
 from bench.files.runs import StoredRun
 from bench.hardware.broker import Broker

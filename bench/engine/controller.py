@@ -11,7 +11,7 @@ from bench.basics.clock import VirtualLoop
 from bench.basics.errors import Aborted, explained
 from bench.engine.folder_writer import FolderWriter
 from bench.engine.herald import Herald
-from bench.jobs import PluggedJob
+from bench.engine.job import Job
 from bench.engine.live_bench import LiveBench
 from bench.engine.prompts import Prompter
 from bench.engine.run import Run

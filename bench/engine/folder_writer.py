@@ -13,7 +13,7 @@ from typing import Any
 
 from bench.basics.blocks import Block
 from bench.basics.errors import BenchError, InputError
-from bench.jobs import PluggedJob
+from bench.engine.job import Job
 from bench.engine.live_bench import LiveBench
 from bench.files.runs import StoredRun
 from bench.hardware.rewiring import changed_connections

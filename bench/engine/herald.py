@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bench.basics import wording
-from bench.jobs import PluggedJob
+from bench.engine.job import Job
 from bench.plans.prompt import Prompt
 from bench.safety.notices import URGENT, Level, Notice, Notifier, Outbox
 from bench.store.state import RunState

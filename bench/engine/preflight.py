@@ -2,7 +2,7 @@
 
 import math
 
-from bench.jobs import PluggedJob
+from bench.engine.job import Job
 from bench.engine.live_bench import LiveBench
 from bench.safety.notices import Notifier
 

@@ -3,7 +3,7 @@
 import math
 
 from bench.engine.controller import Controller
-from bench.jobs import PluggedJob
+from bench.engine.job import Job
 from bench.plans.plan import Plan
 from bench.simulation.virtual import Simulation
 
@@ -27,7 +27,7 @@ class Stopper:
 def test_a_plug_begins_before_anything_moves_and_ends_once_the_rig_is_safe():
     steps = [{"set": "coil", "to": "0.5 A"}, {"hold": "10 s"}]
     plan, simulation = Plan({"protocol": "sequence", "settings": {"steps": steps}}, "plan"), Simulation("mount", {}, 1)
-    job = PluggedJob(plan, simulation.bench, simulation, speed=math.inf)
+    job = Job(plan, simulation.bench, simulation, speed=math.inf)
     job.plugs.append(plug := Stopper(simulation))
     (controller := Controller(job)).run()
     assert plug.seen == [(True, [], None), (True, ["coil"], None), (True, [], "the plug asked for it")]
