@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.analysis.arrays import Array
+from bench.analysis.ringdown import fit_ringdown
 
 
 @dataclass(frozen=True)
@@ -67,20 +68,10 @@ class Ringing:
 
 
 def ringing(samples: Array, rate: float, lowest: float = 8.0) -> Ringing:
-    """The frequency of a tap's ring-down in Hz: the highest peak of the zero-padded spectrum.
-
-    The record is taken from its largest sample on, under an exponential window that falls to 5 %, as is usual
-    in impact testing. Raises ValueError if no peak is five times the median of the spectrum.
-    """
-    centred = samples - np.median(samples) if len(samples) else samples
-    decay = centred[int(np.argmax(np.abs(centred))) :] if len(samples) else samples
-    if len(decay) < max(2 * rate / lowest, 32):
-        raise ValueError("too little of the ringing was recorded")
-    size = 16 * 2 ** math.ceil(math.log2(len(decay)))
-    frequencies = np.fft.rfftfreq(size, 1 / rate).astype(float)
-    amplitudes = np.abs(np.fft.rfft(decay * np.exp(-3 * np.arange(len(decay)) / len(decay)), size))
-    first = int(np.searchsorted(frequencies, lowest))
-    peak = first + int(np.argmax(amplitudes[first:]))
-    if peak == first or not amplitudes[peak] > 5 * np.median(amplitudes):
-        raise ValueError("no ringing stands out from the noise")
-    return Ringing(float(frequencies[peak]), frequencies[::8], amplitudes[::8] / amplitudes[peak])
+    """The damped frequency of a tapped blade, by `fit_ringdown` with its window. Raises ValueError if it has none."""
+    try:
+        mode = fit_ringdown(np.arange(len(samples)) / rate, samples, lowest, rate / 2, window=True)
+    except (ValueError, IndexError):  # the second if there are no samples
+        raise ValueError("no ringing stands out from the noise") from None
+    damped = mode.frequency * math.sqrt(1 - mode.damping_ratio**2)
+    return Ringing(damped, mode.frequencies, mode.spectrum / mode.spectrum.max())
