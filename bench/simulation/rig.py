@@ -34,8 +34,9 @@ class Rig(Generic[Parameters]):
         return None
 
     def snapshot(self) -> dict[str, Any]:
-        """What outlasts a stop, such as damage and wear, as JSON values. A resumed run gets it back."""
-        return {}
+        """What a resumed run gets back, as JSON values. By default, each plant's `outlasts_a_stop`."""
+        return {name: getattr(plant, name) for plant in self.plants for name in plant.outlasts_a_stop}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        """The inverse of `snapshot`."""
+        for plant in self.plants:
+            vars(plant).update({name: snapshot[name] for name in plant.outlasts_a_stop})

@@ -9,7 +9,7 @@ from simulators.instruments.plc import Plc
 from simulators.instruments.waveshare import WaveshareRelay
 from simulators.plants.axial_frame import AxialFrame, Frame, Specimen
 from simulators.plants.steel import REFERENCE_DIAMETER, Steel, Strength
-from simulators.rigs.parts import DAQ, IN_ORDER, actuator, calibration, daq, emergency_stop
+from simulators.rigs.parts import DAQ, IN_ORDER, actuator, calibration, channel, daq, emergency_stop
 
 BENCH = f"""\
 name = "Axial fatigue frame"
@@ -32,17 +32,12 @@ driver = "waveshare-relay"
 address = "/dev/ttyUSB0"
 rate = "1 Hz"
 
-[channels.force]           # tension is positive
-source = "daq.a0"
-unit = "kN"
+{channel("force", "daq.a0", "kN", note="tension is positive")}
 {calibration(2.5, "U10M no. 2231")}
 trip_above = "22 kN"       # a trip stops the rig
 trip_below = "-22 kN"
 
-[channels.displacement]
-source = "daq.a1"
-unit = "mm"
-scale = 0.4
+{channel("displacement", "daq.a1", "mm", 0.4)}
 trip_above = "3 mm"        # beyond where the piston goes at a fracture, or that ends as a trip
 trip_below = "-3 mm"
 

@@ -10,12 +10,10 @@ from simulators.plants.load_frame import Frame, LoadFrame
 from simulators.plants.mount import Mount
 from simulators.plants.specimens import Metal, Polymer, Stiffness, Strip
 from simulators.rigs.grips import Grips
-from simulators.rigs.parts import ANY_PORT, actuator, emergency_stop
+from simulators.rigs.parts import ANY_PORT, actuator, channel, emergency_stop
 
 EXTENSOMETER = """
-[channels.extension]       # a clip-on extensometer
-source = "board.extension"
-unit = "mm"
+{channel("extension", "board.extension", "mm", note="a clip-on extensometer")}
 """
 
 
@@ -72,15 +70,11 @@ safe = "STOP"
 unit = "{unit}"
 acknowledge = "OK"
 
-[channels.force]
-source = "board.force"
-unit = "N"
+{channel("force", "board.force", "N")}
 trip_above = "{parameters.capacity:g} N"      # a trip stops the rig
 trip_below = "-{parameters.capacity:g} N"
 
-[channels.position]        # the motor's, so it includes slack, backlash and the frame's give
-source = "board.position"
-unit = "mm"
+{channel("position", "board.position", "mm", note="the motor's, so it includes slack, backlash and the frame's give")}
 {EXTENSOMETER if parameters.extensometer else ""}
 {actuator("crosshead", "board.motor", -100, 100, unit)}
 

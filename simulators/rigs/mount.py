@@ -13,7 +13,7 @@ from simulators.instruments.ms300 import Ms300
 from simulators.plants.load_frame import Frame, LoadFrame
 from simulators.plants.mount import Mount, MountOnShaker
 from simulators.rigs import parts
-from simulators.rigs.parts import actuator, calibration, daq, drive_on, emergency_stop, motor, scaled
+from simulators.rigs.parts import actuator, calibration, channel, daq, drive_on, emergency_stop, motor, scaled
 
 BENCH = f"""\
 name = "Mount stand"
@@ -38,35 +38,24 @@ frequency = "2 kHz"        # the bandwidth of the noise
 {parts.SUPPLY}
 voltage = "6 V"            # the ceiling for the coil
 
-[channels.force]           # compression is positive
-source = "amplifier.1"
-unit = "N"
+{channel("force", "amplifier.1", "N", note="compression is positive")}
 {calibration(1.0, "KD40s no. 2231")}
 trip_above = "2.5 kN"      # a trip stops the rig
 trip_below = "-200 N"
 
-[channels.displacement]
-source = "laser.distance"
-unit = "mm"
+{channel("displacement", "laser.distance", "mm")}
 scale = -1.0               # the crosshead comes towards the laser
 offset = 47.0
 trip_above = "45 mm"
 
-[channels.table]
-source = "daq.a0"
-unit = "m/s^2"
+{channel("table", "daq.a0", "m/s^2")}
 scale = 100.0              # m/s^2 per volt
 trip_above = "800 m/s^2"
 trip_below = "-800 m/s^2"
 
-[channels.payload]
-source = "daq.a1"
-unit = "m/s^2"
-scale = 20.0
+{channel("payload", "daq.a1", "m/s^2", 20.0)}
 
-[channels.coil_current]
-source = "supply.current1"
-unit = "A"
+{channel("coil_current", "supply.current1", "A")}
 
 {parts.IN_ORDER}
 # A positive speed compresses.

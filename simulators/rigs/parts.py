@@ -16,6 +16,15 @@ def drive_on(port: str) -> str:
     return f'[instruments.drive]\ndriver = "ms300"\naddress = "{port}"'
 
 
+def channel(name: str, source: str, unit: str = "", scale: float = 0, note: str = "") -> str:
+    lines = [f"{f'[channels.{name}]':26} # {note}" if note else f"[channels.{name}]", f'source = "{source}"']
+    if unit:
+        lines.append(f'unit = "{unit}"')
+    if scale:
+        lines.append(f"scale = {scale}")
+    return "\n".join(lines)
+
+
 def calibration(scale: float, sensor: str) -> str:
     return f"""\
 {f"scale = {scale}":26} # channel = scale * reading + offset

@@ -9,12 +9,13 @@ from simulators.instruments.ms300 import Ms300
 from simulators.instruments.waveshare import WaveshareAnalog
 from simulators.plants.rotating_beam import Machine, RotatingBeam, Specimen
 from simulators.plants.steel import Steel, Strength
-from simulators.rigs.parts import DAQ, IN_ORDER, SUPPLY, actuator, calibration, daq, drive_on, emergency_stop, motor
+from simulators.rigs import parts
+from simulators.rigs.parts import actuator, calibration, channel, daq, drive_on, emergency_stop, motor
 
 BENCH = f"""\
 name = "Rotating bending machine"
 
-{DAQ}
+{parts.DAQ}
 rate = "16 Hz"
 frequency_range = "500 Hz"
 packet = "0.5 s"           # few large packets; a shorter time makes the trips quicker
@@ -24,7 +25,7 @@ rate = "0.5 Hz"
 watchdog = "4 s"           # it stops by itself when it has heard nothing for so long
 
 # Feeds the pressure regulator of the loading cylinder; not needed with weights.
-{SUPPLY}
+{parts.SUPPLY}
 rate = "0.2 Hz"
 
 [instruments.inputs]
@@ -33,33 +34,24 @@ address = "/dev/ttyUSB1"
 rate = "0.1 Hz"
 range = "4-20 mA"
 
-[channels.load]            # optional with weights
-source = "daq.a0"
-unit = "N"
+{channel("load", "daq.a0", "N", note="optional with weights")}
 {calibration(100.0, "KD40s no. 2231")}
 trip_above = "850 N"       # a trip stops the rig
 
-[channels.turns]
-source = "daq.counter"
+{channel("turns", "daq.counter")}
 scale = 1.0                # turns for each pulse
 
-[channels.intact]          # the limit switch: 1 until the arm drops. Let it cut the motor too
-source = "daq.d1"
+{channel("intact", "daq.d1", note="the limit switch: 1 until the arm drops. Let it cut the motor too")}
 
-[channels.speed]           # optional: the counter's pulses, wired to the frequency input as well
-source = "daq.frequency"
-unit = "rpm"
-scale = 60.0
+{channel("speed", "daq.frequency", "rpm", 60.0, "optional: the counter's pulses, wired to the frequency input as well")}
 trip_above = "12500 rpm"
 
-[channels.temperature]     # optional
-source = "inputs.ai1"
-unit = "degC"
+{channel("temperature", "inputs.ai1", "degC", note="optional")}
 scale = 12.5               # 4 to 20 mA is 0 to 200 degC
 offset = -50.0
 trip_above = "120 degC"
 
-{IN_ORDER}
+{parts.IN_ORDER}
 # The load cell corrects what the loader's scale leaves.
 {actuator("loader", "supply.current2", 0, 800, "N", scale=800.0, per="ampere")}
 

@@ -5,7 +5,7 @@ import numpy as np
 from bench import Rig, Settings
 from simulators.instruments.nidaq import NiDaq
 from simulators.plants.shaker import Fixture, Shaker, ShakerTable, Specimen
-from simulators.rigs.parts import actuator, daq, emergency_stop
+from simulators.rigs.parts import actuator, channel, daq, emergency_stop
 
 BENCH = f"""\
 name = "Shaker"
@@ -21,21 +21,15 @@ driver = "di4108"
 address = "/dev/ttyACM0"
 rate = "100 Hz"
 
-[channels.control]         # on the fixture, beside the specimen
-source = "daq.ai0"
-unit = "g"
+{channel("control", "daq.ai0", "g", note="on the fixture, beside the specimen")}
 # sensor = "352C33 no. 1187"
 # calibration_due = 2030-03-01
 trip_above = "95 g"        # a trip stops the rig
 trip_below = "-95 g"
 
-[channels.control_2]       # optional: random-psd can steer by the average of several
-source = "daq.ai1"
-unit = "g"
+{channel("control_2", "daq.ai1", "g", note="optional: random-psd can steer by the average of several")}
 
-[channels.response]        # on the specimen; only resonance-dwell and notching cannot do without it
-source = "daq.ai2"
-unit = "g"
+{channel("response", "daq.ai2", "g", note="on the specimen; only resonance-dwell and notching cannot do without it")}
 
 # In volts peak, into the amplifier.
 {actuator("drive", "daq.ao0", -10, 10, "V")}

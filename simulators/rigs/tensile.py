@@ -10,7 +10,7 @@ from simulators.instruments.waveshare import WaveshareAnalog
 from simulators.plants.load_frame import Frame, LoadFrame
 from simulators.plants.specimens import Metal, Stiffness
 from simulators.rigs.grips import Grips
-from simulators.rigs.parts import AMPLIFIER, calibration, drive_on, emergency_stop, motor, scaled
+from simulators.rigs.parts import AMPLIFIER, calibration, channel, drive_on, emergency_stop, motor, scaled
 
 BENCH = f"""\
 name = "Tensile frame"
@@ -27,17 +27,12 @@ address = "/dev/ttyUSB2"
 rate = "5 Hz"
 range = "0-20 mA"
 
-[channels.force]           # tension is positive
-source = "amplifier.1"
-unit = "N"
+{channel("force", "amplifier.1", "N", note="tension is positive")}
 {calibration(1.0, "KD9363s no. 2231")}
 trip_above = "48 kN"       # a trip stops the rig
 trip_below = "-2 kN"
 
-[channels.extension]       # a clip-on extensometer
-source = "amplifier.2"
-unit = "mm"
-scale = 1.0
+{channel("extension", "amplifier.2", "mm", 1.0, "a clip-on extensometer")}
 
 # A positive speed pulls.
 {motor("crosshead", -60, 60, "mm/min", per_hertz=1.0)}

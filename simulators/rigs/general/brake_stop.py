@@ -1,18 +1,13 @@
-from collections.abc import Mapping
-
 import numpy as np
 
 from bench import Array, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.brake import Brake, BrakedFlywheel
 from simulators.rigs.general.cabinet import DRIVE, SUPPLY, Solenoid, bench_file
-from simulators.rigs.parts import actuator, daq, motor, scaled
+from simulators.rigs.parts import actuator, channel, daq, motor, scaled
 
 WIRING = f"""
-[channels.speed]           # at the tyre
-source = "daq.a0"
-unit = "km/h"
-scale = 18.0
+{channel("speed", "daq.a0", "km/h", 18.0, "at the tyre")}
 trip_above = "130 km/h"
 
 [channels.deceleration]    # brake torque over tyre radius and the mass that the flywheel stands for
@@ -20,21 +15,12 @@ source = "daq.a1"
 unit = "m/s^2"
 scale = 4.0
 
-[channels.pedal_force]
-source = "daq.a2"
-unit = "N"
-scale = 100.0
+{channel("pedal_force", "daq.a2", "N", 100.0)}
 
-[channels.line_pressure]
-source = "daq.a3"
-unit = "bar"
-scale = 25.0
+{channel("line_pressure", "daq.a3", "bar", 25.0)}
 trip_above = "200 bar"
 
-[channels.temperature]     # of the disc
-source = "daq.a4"
-unit = "degC"
-scale = 60.0
+{channel("temperature", "daq.a4", "degC", 60.0, "of the disc")}
 trip_above = "500 degC"
 
 # It must not brake: drive through a freewheel, or set the drive to coast.
@@ -60,7 +46,7 @@ class BrakeRig(Rig[Brake]):
             """Told to stop, the motor lets go at once, as a drive that is set to coast does."""
             return drive.frequency(times) * 2 / 3.6 if drive.energised("frequency") else np.zeros(len(times))
 
-        self._wheel = wheel = BrakedFlywheel(parameters, driven, scaled(supply.pull, 500.0), random)
+        wheel = BrakedFlywheel(parameters, driven, scaled(supply.pull, 500.0), random)
         sensors = daq(
             a0=wheel.signal("speed", gain=3.6 / 18, noise=0.005),
             a1=wheel.signal("deceleration", gain=1 / 4, noise=0.01),
@@ -69,9 +55,3 @@ class BrakeRig(Rig[Brake]):
             a4=wheel.signal("temperature", gain=1 / 60, noise=0.1),
         )
         self.plants, self.instruments = [wheel], {"daq": sensors, "drive": drive, "supply": supply}
-
-    def snapshot(self) -> dict[str, float]:
-        return {"warmth": self._wheel.warmth}
-
-    def restore(self, snapshot: Mapping[str, float]) -> None:
-        self._wheel.warmth = snapshot["warmth"]

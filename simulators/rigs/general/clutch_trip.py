@@ -1,24 +1,16 @@
-from collections.abc import Mapping
-
 import numpy as np
 
 from bench import Prompt, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.clutch import Clutch, WoundClutch
 from simulators.rigs.general.cabinet import DRIVE, bench_file
-from simulators.rigs.parts import daq, motor, scaled
+from simulators.rigs.parts import channel, daq, motor, scaled
 
 WIRING = f"""
-[channels.torque]          # zero when unloaded, and positive as the winder goes forward
-source = "daq.a0"
-unit = "N*m"
-scale = 100.0
+{channel("torque", "daq.a0", "N*m", 100.0, "zero when unloaded, and positive as the winder goes forward")}
 trip_above = "800 N*m"
 
-[channels.slip]            # the angle between the two halves
-source = "daq.a1"
-unit = "deg"
-scale = 50.0
+{channel("slip", "daq.a1", "deg", 50.0, "the angle between the two halves")}
 
 # The speed of the torsion bar.
 {motor("winder", -6, 6, "rpm", per_hertz=0.1)}
@@ -41,9 +33,3 @@ class ClutchRig(Rig[Clutch]):
 
     def operate(self, prompt: Prompt) -> None:
         self._clutch.reset(int(prompt.details.get("trip", 1)))
-
-    def snapshot(self) -> dict[str, float]:
-        return {"twist": self._clutch.twist}
-
-    def restore(self, snapshot: Mapping[str, float]) -> None:
-        self._clutch.twist = snapshot["twist"]

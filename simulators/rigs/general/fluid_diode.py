@@ -4,19 +4,13 @@ from bench import Prompt, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.diode import Diode, DiodeLoop
 from simulators.rigs.general.cabinet import DRIVE, SUPPLY, Solenoid, bench_file, solenoid
-from simulators.rigs.parts import daq, motor, scaled
+from simulators.rigs.parts import channel, daq, motor, scaled
 
 WIRING = f"""
-[channels.tank]            # the load cell under the tank; its tare does not matter
-source = "daq.a0"
-unit = "kg"
-scale = 2.0
+{channel("tank", "daq.a0", "kg", 2.0, "the load cell under the tank; its tare does not matter")}
 trip_above = "8 kg"        # overfill
 
-[channels.pressure]        # before the diode
-source = "daq.a1"
-unit = "bar"
-scale = 1.0
+{channel("pressure", "daq.a1", "bar", 1.0, "before the diode")}
 trip_above = "3.5 bar"
 
 # 100 % is 50 Hz.

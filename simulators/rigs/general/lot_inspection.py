@@ -5,13 +5,10 @@ from pydantic import Field
 
 from bench import Array, Millimetres, Prompt, Rig, Settings
 from simulators.rigs.general.cabinet import bench_file
-from simulators.rigs.parts import daq
+from simulators.rigs.parts import channel, daq
 
-WIRING = """
-[channels.gauge]           # the size itself: set the offset on a gauge block
-source = "daq.a0"
-unit = "mm"
-scale = 5.0
+WIRING = f"""
+{channel("gauge", "daq.a0", "mm", 5.0, "the size itself: set the offset on a gauge block")}
 offset = 0.0
 """
 

@@ -4,16 +4,12 @@ from bench import Array, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.spindle import Shaft, Spindle
 from simulators.rigs.general.cabinet import DRIVE, bench_file
-from simulators.rigs.parts import daq, motor, scaled
+from simulators.rigs.parts import channel, daq, motor, scaled
 
 WIRING = f"""
-[channels.probe]           # on the middle band; it reads more as the surface comes nearer
-source = "daq.a0"
-unit = "mm"
-scale = 0.5
+{channel("probe", "daq.a0", "mm", 0.5, "on the middle band; it reads more as the surface comes nearer")}
 
-[channels.index]           # one pulse for each turn
-source = "daq.d1"
+{channel("index", "daq.d1", note="one pulse for each turn")}
 
 # The speed of the shaft.
 {motor("spindle", 0, 120, "rpm", per_hertz=2.0)}

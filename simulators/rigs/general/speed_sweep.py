@@ -4,18 +4,14 @@ from bench import Array, Rig
 from simulators.instruments.ms300 import Ms300
 from simulators.plants.spindle import Rotor, Spindle
 from simulators.rigs.general.cabinet import DRIVE, bench_file
-from simulators.rigs.parts import daq, motor
+from simulators.rigs.parts import channel, daq, motor
 
 WIRING = f"""
-[channels.vibration]       # radial, at the bearing
-source = "daq.a0"
-unit = "m/s^2"
-scale = 10.0
+{channel("vibration", "daq.a0", "m/s^2", 10.0, "radial, at the bearing")}
 trip_above = "80 m/s^2"
 trip_below = "-80 m/s^2"
 
-[channels.index]           # one pulse for each turn, two samples long or more
-source = "daq.d1"
+{channel("index", "daq.d1", note="one pulse for each turn, two samples long or more")}
 
 {motor("spindle", 0, 12000, "rpm", per_hertz=60.0)}
 """

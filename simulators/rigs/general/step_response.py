@@ -3,17 +3,13 @@ import numpy as np
 from bench import Rig
 from simulators.plants.valve import FilledLine, Line
 from simulators.rigs.general.cabinet import SUPPLY, Solenoid, bench_file, solenoid
-from simulators.rigs.parts import daq
+from simulators.rigs.parts import channel, daq
 
-WIRING = """
-[channels.pressure]        # after the valve
-source = "daq.a0"
-unit = "bar"
-scale = 2.0
+WIRING = f"""
+{channel("pressure", "daq.a0", "bar", 2.0, "after the valve")}
 trip_above = "16 bar"
 
-[channels.valve_signal]    # high while the valve's coil is on, through an optocoupler
-source = "daq.d1"
+{channel("valve_signal", "daq.d1", note="high while the valve's coil is on, through an optocoupler")}
 """
 
 

@@ -3,13 +3,10 @@ import numpy as np
 from bench import Prompt, Rig
 from simulators.plants.ringing import Part, TappedPart
 from simulators.rigs.general.cabinet import SUPPLY, Solenoid, bench_file, solenoid
-from simulators.rigs.parts import daq, scaled
+from simulators.rigs.parts import channel, daq, scaled
 
-WIRING = """
-[channels.response]        # an accelerometer, or a microphone in Pa
-source = "daq.a0"
-unit = "m/s^2"
-scale = 10.0
+WIRING = f"""
+{channel("response", "daq.a0", "m/s^2", 10.0, "an accelerometer, or a microphone in Pa")}
 """
 
 
