@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.analysis.arrays import Array
-from bench.analysis.ringdown import fit_ringdown
+from bench.analysis.ringdown import Ringing as Ringing
+from bench.analysis.ringdown import ringing as ringing
 
 
 @dataclass(frozen=True)
@@ -57,21 +58,3 @@ def measured_stiffness(deflection: Array, force: Array) -> float:
     if not abs(np.corrcoef(deflection, force)[0, 1]) > 0.995:
         raise ValueError("the side force is not proportional to the deflection")
     return abs(float(np.polyfit(deflection, force, 1)[0]))
-
-
-@dataclass(frozen=True)
-class Ringing:
-    frequency: float
-    frequencies: Array
-    amplitudes: Array
-    """Relative to the peak."""
-
-
-def ringing(samples: Array, rate: float, lowest: float = 8.0) -> Ringing:
-    """The damped frequency of a tapped blade, by `fit_ringdown` with its window. Raises ValueError if it has none."""
-    try:
-        mode = fit_ringdown(np.arange(len(samples)) / rate, samples, lowest, rate / 2, window=True)
-    except (ValueError, IndexError):  # the second if there are no samples
-        raise ValueError("no ringing stands out from the noise") from None
-    damped = mode.frequency * math.sqrt(1 - mode.damping_ratio**2)
-    return Ringing(damped, mode.frequencies, mode.spectrum / mode.spectrum.max())

@@ -1,4 +1,4 @@
-"""Natural frequency and damping from a free decay."""
+"""A tap's free decay: its frequency alone, or its frequency and damping."""
 
 import math
 from dataclasses import dataclass
@@ -18,27 +18,20 @@ class Ringdown:
     """Amplitudes of the decay at `frequencies`, the lines of the band."""
 
 
-def fit_ringdown(times: Array, values: Array, low: float, high: float, *, window: bool = False) -> Ringdown:
+def fit_ringdown(times: Array, values: Array, low: float, high: float) -> Ringdown:
     """The strongest mode between `low` and `high` Hz, in evenly spaced samples that hold one tap.
 
     The decay counts from the largest sample. The Fourier transform of a mode zⁿ is c/(1 − z·w), with
     w = exp(−2πik/N), wherever the record is cut. That, plus a constant for the other modes, is fitted to the lines
     around the peak by Sanathanan and Koerner's iteration. With s = rate·ln z, the frequency is |s|/2π and the
     damping ratio −Re s/|s|. Raises ValueError if no single mode stands out.
-
-    `window` is for when only the frequency matters. The decay is put under an exponential window that falls to 5 %,
-    as is usual in impact testing. That holds down hum and noise, and other modes nearby are no reason to refuse.
     """
-    rate, rest = (len(times) - 1) / (times[-1] - times[0]), np.median(values)
-    decay = values[np.argmax(np.abs(values - rest)) :]
-    fading = 3 / len(decay) if window else 0.0
-    if window:
-        decay = (decay - rest) * np.exp(-fading * np.arange(len(decay)))
+    rate = (len(times) - 1) / (times[-1] - times[0])
+    decay = _decay(values)
     lines, frequencies = np.fft.rfft(decay), np.fft.rfftfreq(len(decay), 1 / rate).astype(float)
     band = np.flatnonzero((frequencies >= low) & (frequencies <= high))
     size = np.abs(lines)
-    prominence = 5 if window else 6
-    if len(band) < 16 or not size[band].max() > prominence * np.median(size[band]):
+    if len(band) < 16 or not size[band].max() > 6 * np.median(size[band]):
         raise ValueError("nothing rang within the band; check the tapper, the sensor and the band")
     peak = band[size[band].argmax()]
     weak = np.flatnonzero(size < size[peak] / 3)
@@ -49,9 +42,42 @@ def fit_ringdown(times: Array, values: Array, low: float, high: float, *, window
     for _ in range(4):
         solution = np.linalg.lstsq(terms * weight[:, None], x * weight)[0]
         weight = 1 / np.maximum(np.abs(1 - solution[0] * w), 1e-9)
-    pole = complex((np.log(solution[0]) + fading) * rate)
+    pole = complex(np.log(solution[0]) * rate)
     misfit = np.linalg.norm((terms @ solution - x) * weight) / np.linalg.norm(x)
-    one_mode = misfit < 0.15 and pole.real < 0
-    if not ((one_mode or window) and low <= abs(pole) / math.tau <= high):
+    if not (misfit < 0.15 and pole.real < 0 and low <= abs(pole) / math.tau <= high):
         raise ValueError("the ringing is not the decay of one mode; check for a double hit, a rattle or hum")
     return Ringdown(abs(pole) / math.tau, -pole.real / abs(pole), frequencies[band], 2 * size[band] / len(decay))
+
+
+@dataclass(frozen=True)
+class Ringing:
+    frequency: float
+    frequencies: Array
+    amplitudes: Array
+    """Relative to the peak."""
+
+
+def ringing(samples: Array, rate: float, lowest: float = 8.0) -> Ringing:
+    """The frequency of a tap's ring-down in Hz: the highest peak of the zero-padded spectrum.
+
+    The record is taken from its largest sample on, under an exponential window that falls to 5 %, as is usual
+    in impact testing. Raises ValueError if no peak is five times the median of the spectrum.
+
+    It is for parts with modes close together, such as a saw blade: there `fit_ringdown` refuses, or is further off.
+    """
+    decay = _decay(samples) - np.median(samples) if len(samples) else samples
+    if len(decay) < max(2 * rate / lowest, 32):
+        raise ValueError("too little of the ringing was recorded")
+    size = 16 * 2 ** math.ceil(math.log2(len(decay)))
+    frequencies = np.fft.rfftfreq(size, 1 / rate).astype(float)
+    amplitudes = np.abs(np.fft.rfft(decay * np.exp(-3 * np.arange(len(decay)) / len(decay)), size))
+    first = int(np.searchsorted(frequencies, lowest))
+    peak = first + int(np.argmax(amplitudes[first:]))
+    if peak == first or not amplitudes[peak] > 5 * np.median(amplitudes):
+        raise ValueError("no ringing stands out from the noise")
+    return Ringing(float(frequencies[peak]), frequencies[::8], amplitudes[::8] / amplitudes[peak])
+
+
+def _decay(values: Array) -> Array:
+    """From the sample that is farthest from rest."""
+    return values[np.argmax(np.abs(values - np.median(values))) :]

@@ -22,9 +22,6 @@ def constant(value: float) -> Signal:
 class Plant:
     """A subclass implements `advance`, reading its inputs from signals that the emulators offer."""
 
-    outlasts_a_stop: tuple[str, ...] = ()
-    """The attributes, such as damage and wear, that a resumed run gets back. They hold JSON values."""
-
     def __init__(self, step: float, random: np.random.Generator) -> None:
         self.step, self.random = step, random
         self.reached = -math.inf

@@ -34,9 +34,8 @@ class Rig(Generic[Parameters]):
         return None
 
     def snapshot(self) -> dict[str, Any]:
-        """What a resumed run gets back, as JSON values. By default, each plant's `outlasts_a_stop`."""
-        return {name: getattr(plant, name) for plant in self.plants for name in plant.outlasts_a_stop}
+        """What outlasts a stop, such as damage and wear, as JSON values. A resumed run gets it back."""
+        return {}
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
-        for plant in self.plants:
-            vars(plant).update({name: snapshot[name] for name in plant.outlasts_a_stop})
+        """The inverse of `snapshot`."""

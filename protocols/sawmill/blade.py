@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from bench import Array, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, Unit, protocol
-from bench.analysis.blades import Ringing, Strip, centring_offset, measured_stiffness, ringing
+from bench.analysis.blades import Strip, centring_offset, measured_stiffness
+from bench.analysis.ringdown import Ringing, ringing
 from protocols.general.tap_test import strike
 from protocols.general.trials import collect
 from protocols.plotting import level
@@ -71,7 +72,7 @@ async def saw_blade(run: Run, settings: BladeSettings) -> None:
     """Measure a saw blade's lateral stiffness and natural frequency at several tensions, and check its design rules.
 
     The first blade is pushed sideways at mid-span in five steps: the stiffness is the slope of force over
-    deflection. It is then tapped: the natural frequency is the median of the modes fitted to the ring-downs, and
+    deflection. It is then tapped: the natural frequency is the median of the peaks of the ring-down spectra, and
     must lie above the cutting frequency, one stroke a turn. The blade centres itself if its line of tension lies
     at least half its width, the tooth height and the eccentricity ahead of its middle; the centring margin is what
     it has beyond that. The buckling moment follows from the dimensions in the plan. It leaves out the stiffening
@@ -149,7 +150,7 @@ async def _tap(run: Run, settings: BladeSettings) -> float:
         raise Trip(
             f"the taps disagree, from {min(frequencies):.1f} to {max(frequencies):.1f} Hz: check the blade's pins"
         )
-    spectrum = Series("last tap", rings[-1].frequencies, rings[-1].amplitudes)
+    spectrum = Series("last tap", rings[-1].frequencies[1:], rings[-1].amplitudes[1:])
     run.plot(Plot("Ring-down spectrum", "Frequency (Hz)", "Amplitude, relative to the peak", [spectrum], log_y=True))
     return statistics.median(frequencies)
 

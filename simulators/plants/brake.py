@@ -30,8 +30,6 @@ class Brake(Settings):
 class BrakedFlywheel(Plant):
     """Signals: `speed` in m/s, `deceleration` in m/s², `pedal` in N, `pressure` in bar and `temperature` in °C."""
 
-    outlasts_a_stop = ("warmth",)
-
     AMBIENT = 20.0
     DRAG = 0.02  # m/s²
 

@@ -42,8 +42,6 @@ class Clutch(Settings):
 class WoundClutch(Plant):
     """Signals: `torque` in N·m, and `slip` between the halves in degrees."""
 
-    outlasts_a_stop = ("twist",)
-
     def __init__(self, clutch: Clutch, winder: Signal, random: np.random.Generator) -> None:
         """`winder` is in degrees a second."""
         super().__init__(0.002, random)

@@ -44,8 +44,6 @@ class Joint(Settings):
 class MovingJoint(Plant):
     """Signals: the length of each of `WIRES`, in mm."""
 
-    outlasts_a_stop = ("elapsed",)
-
     POINTS = {
         "d": (0, 0, 0), "f": (600, 0, 0), "k": (300, 500, 0),
         "a": (300, 100, 400), "b": (150, 350, 400), "e": (450, 350, 400),

@@ -12,7 +12,7 @@ from simulators.plants.specimens import Metal, Polymer, Stiffness, Strip
 from simulators.rigs.grips import Grips
 from simulators.rigs.parts import ANY_PORT, actuator, channel, emergency_stop
 
-EXTENSOMETER = """
+EXTENSOMETER = f"""
 {channel("extension", "board.extension", "mm", note="a clip-on extensometer")}
 """
 

@@ -109,12 +109,14 @@ def _marked(name, *, needed):
 
 
 def _defined_in(owner):
-    """The names that the body of a module or a class gives a value or a type, without those that it imports."""
+    """The names that the body of a module or a class defines, or passes on with `import X as X`."""
     tree = ast.parse(textwrap.dedent(inspect.getsource(owner)))
     names = []
     for node in tree.body[0].body if inspect.isclass(owner) else tree.body:
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
             names.append(node.name)
+        elif isinstance(node, ast.ImportFrom):
+            names += [alias.name for alias in node.names if alias.asname == alias.name]
         elif isinstance(node, ast.Assign | ast.AnnAssign):
             targets = node.targets if isinstance(node, ast.Assign) else [node.target]
             names += [each.id for target in targets for each in ast.walk(target) if isinstance(each, ast.Name)]

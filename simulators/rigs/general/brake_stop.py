@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+
 import numpy as np
 
 from bench import Array, Rig
@@ -46,7 +48,7 @@ class BrakeRig(Rig[Brake]):
             """Told to stop, the motor lets go at once, as a drive that is set to coast does."""
             return drive.frequency(times) * 2 / 3.6 if drive.energised("frequency") else np.zeros(len(times))
 
-        wheel = BrakedFlywheel(parameters, driven, scaled(supply.pull, 500.0), random)
+        self._wheel = wheel = BrakedFlywheel(parameters, driven, scaled(supply.pull, 500.0), random)
         sensors = daq(
             a0=wheel.signal("speed", gain=3.6 / 18, noise=0.005),
             a1=wheel.signal("deceleration", gain=1 / 4, noise=0.01),
@@ -55,3 +57,9 @@ class BrakeRig(Rig[Brake]):
             a4=wheel.signal("temperature", gain=1 / 60, noise=0.1),
         )
         self.plants, self.instruments = [wheel], {"daq": sensors, "drive": drive, "supply": supply}
+
+    def snapshot(self) -> dict[str, float]:
+        return {"warmth": self._wheel.warmth}
+
+    def restore(self, snapshot: Mapping[str, float]) -> None:
+        self._wheel.warmth = snapshot["warmth"]

@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+
 import numpy as np
 
 from bench import Prompt, Rig
@@ -33,3 +35,9 @@ class ClutchRig(Rig[Clutch]):
 
     def operate(self, prompt: Prompt) -> None:
         self._clutch.reset(int(prompt.details.get("trip", 1)))
+
+    def snapshot(self) -> dict[str, float]:
+        return {"twist": self._clutch.twist}
+
+    def restore(self, snapshot: Mapping[str, float]) -> None:
+        self._clutch.twist = snapshot["twist"]

@@ -1,3 +1,5 @@
+from collections.abc import Mapping
+
 import numpy as np
 
 from bench import Rig
@@ -18,6 +20,12 @@ class PoseRig(Rig[Joint]):
 
     def __init__(self, parameters: Joint, random: np.random.Generator) -> None:
         super().__init__(parameters, random)
-        joint = MovingJoint(parameters, random)
+        self._joint = joint = MovingJoint(parameters, random)
         wires = {f"a{port}": joint.signal(wire, gain=1 / 100, noise=0.02) for port, wire in enumerate(WIRES)}
         self.plants, self.instruments = [joint], {"daq": daq(**wires)}
+
+    def snapshot(self) -> dict[str, float]:
+        return {"elapsed": self._joint.elapsed}
+
+    def restore(self, snapshot: Mapping[str, float]) -> None:
+        self._joint.elapsed = snapshot["elapsed"]

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from bench import now
+from bench.basics import plugins
 from bench.engine.controller import Controller
 from bench.jobs import PluggedJob
 from bench.plans.plan import Plan
@@ -230,6 +231,7 @@ def test_a_wrong_rate_is_measured(true):
 
 
 def test_a_suspended_computer_trips_the_run_and_its_time_is_a_gap(monkeypatch):
+    monkeypatch.setitem(plugins._registered("drivers"), "synthetic", None)  # so that it is gone after the test
     controller = Controller(PluggedJob(Plan.load("record", [("duration", "1 min")]), bench_of(1)))
     controller.start()
     try:

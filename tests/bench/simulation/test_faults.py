@@ -263,7 +263,7 @@ def test_an_emulator_still_sends_where_no_loop_runs():
     ],
 )
 def test_which_sensors_a_fault_hits(protocol, text, sources):
-    (fault,) = job_for(protocol, faults=[text]).scheduled
+    (fault,) = job_for(protocol, faults=[text]).injector.faults
     assert set(fault.sources) == sources
 
 
