@@ -6,7 +6,7 @@ from bench.basics.errors import Aborted, InputError, InstrumentError, NoReply, T
 from bench.basics.formula import Formula
 from bench.basics.settings import Hertz, Millimetres, Newtons, Percent, Seconds, Settings, Unit, quantity, setpoint
 from bench.basics.units import conversion, convert, show
-from bench.basics.wording import counted, heading
+from bench.basics.wording import counted, heading, with_unit
 from bench.campaign.response_surface import SURFACE_METHOD, describe_surface
 from bench.control.axis import Axis
 from bench.control.curve import Curve, Loop
@@ -43,7 +43,7 @@ __all__ = [  # noqa: RUF022 (grouped by use)
     "Settings", "Unit", "Seconds", "Hertz", "Newtons", "Millimetres", "Percent", "convert", "conversion",
     "quantity", "setpoint", "Formula",
     # wording
-    "show", "heading", "counted", "choose_from",
+    "show", "heading", "with_unit", "counted", "choose_from",
     # drivers
     "Driver", "DriverOptions", "Output", "Batch", "Link", "InstrumentError", "NoReply", "now", "ticks",
     "second_look", "Broker",

@@ -63,8 +63,7 @@ def run(
 def open_run(folder: AnyPath) -> StoredRun:
     """A run folder, finished or not. Opening it changes nothing. A damaged one gives a warning."""
     stored = StoredRun(Path(folder))
-    if stored.damage:
-        warnings.warn(f"{stored.path}: {stored.damage}", stacklevel=2)
+    _warn_of_damage(stored.path, stored.damage)
     return stored
 
 
@@ -78,8 +77,8 @@ def read_recording(
     from bench.files.reading import Hints, read  # the readers are slow to load
 
     recording = read(path, Hints(rate, Hints.typed(None, decimal).decimal))
-    if warn and recording.damage:
-        warnings.warn(f"{path}: {recording.damage}", stacklevel=2)
+    if warn:
+        _warn_of_damage(path, recording.damage)
     return recording
 
 
@@ -147,6 +146,12 @@ def connect(bench: AnyPath | None = None, *, rig: str | None = None, plant: Valu
         setup.wait()
         if setup.state.unconfirmed:
             raise InstrumentError(setup.state.reason)
+
+
+def _warn_of_damage(source: Path, damage: str | None) -> None:
+    """The warning points at the script that called the function that calls this."""
+    if damage:
+        warnings.warn(f"{source}: {damage}", stacklevel=3)
 
 
 def _named(offered: Mapping[str, T], name: str) -> T:

@@ -8,10 +8,6 @@ def level(label: str, value: float, start: float, end: float, *, limit: bool = T
     return Series(label, [start, end], [value, value], "limit" if limit else "reference")
 
 
-def with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
 def drawn(run: Run, title: str) -> list[Series]:
     """The series of a plot, also from before a resume. Empty if there is no such plot yet."""
     return list(run.plots[title].series) if title in run.plots else []

@@ -10,9 +10,14 @@ def label(name: str) -> str:
     return name.replace("_", " ").replace(".", ": ")
 
 
+def with_unit(name: str, unit: str) -> str:
+    """`Range (kN)`, with both as they are given."""
+    return f"{name} ({unit})" if unit else name
+
+
 def heading(name: str, unit: str) -> str:
     """Of a column or an axis: `peak force (N)`."""
-    return f"{label(name)} ({pretty(unit)})" if unit else label(name)
+    return with_unit(label(name), pretty(unit))
 
 
 def value(value: Any, unit: str = "") -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from bench.analysis.experiments import Surface
 from bench.basics.blocks import Array
+from bench.basics.wording import with_unit
 from bench.files.recording import Column
 from bench.plans.findings import Findings
 from bench.plans.plots import Plot, Series
@@ -67,7 +68,7 @@ def _equation(surface: Surface, names: list[str]) -> str:
 
 
 def _plot(surface: Surface, factors: list[Column], response: Column, x: Array, y: Array, findings: Findings) -> None:
-    label = f"{response.name} ({response.unit})" if response.unit else response.name
+    label = with_unit(response.name, response.unit)
     along, middle = np.linspace(-1, 1, 41), (surface.low + surface.high) / 2
     effects = []
     for number, factor in enumerate(factors):

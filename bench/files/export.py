@@ -15,6 +15,7 @@ import pyarrow.parquet
 
 from bench.basics.blocks import Block
 from bench.basics.errors import InputError, choose_from
+from bench.basics.wording import with_unit
 from bench.files.runs import StoredRun, run_facts
 from bench.files.uff import append_dataset
 from bench.store import segments
@@ -107,7 +108,7 @@ class Export:
     def _headings(self) -> list[str]:
         """A channel's name starts with a letter or _, so no spreadsheet takes a heading for a formula."""
         units = {self._time: "s"} | {name: re.sub(r"[\x00-\x1f;,\"]", " ", unit) for name, unit in self.units.items()}
-        return [f"{name} ({unit})" if unit else name for name, unit in units.items()]
+        return [with_unit(name, unit) for name, unit in units.items()]
 
     def _csv(self, path: Path, tables: Iterable[Any], semicolons: bool) -> None:
         with path.open("wb") as file:

@@ -56,9 +56,8 @@ def _days(a: Array, b: Array, c: Array) -> Array:
     """Of the orders that give real dates, the one with the shortest span: a log moves by days, not by months."""
     readings = []
     for year, month, day in [(a, b, c)] if np.nanmax(a) > 31 else [(c, b, a), (c, a, b)]:
-        months = np.nan_to_num((np.where(year < 100, year + 2000, year) - 1970) * 12 + month - 1).astype(
-            "datetime64[M]"
-        )
+        in_full = np.where(year < 100, year + 2000, year)
+        months = np.nan_to_num((in_full - 1970) * 12 + month - 1).astype("datetime64[M]")
         days = months.astype("datetime64[D]").astype(float) + day
         readings.append((np.nanmax(month) > 12, np.nanmax(days) - np.nanmin(days), days))
     days = min(readings, key=lambda reading: reading[:2])[2]

@@ -58,9 +58,8 @@ class Publisher:
                         listening.cancel()
                     return
             except Exception as error:  # whatever the network does, the test goes on
-                self._tell(
-                    False, f"{error.exceptions[0] if isinstance(error, ExceptionGroup) else error}; trying again"
-                )
+                cause = error.exceptions[0] if isinstance(error, ExceptionGroup) else error
+                self._tell(False, f"{cause}; trying again")
             if last_try:
                 return
             for _ in range(10):
@@ -115,7 +114,7 @@ class Publisher:
 
     def _status(self, ended: bool) -> dict[str, Any]:
         state = self._state
-        outcome = (ended and self._state.result) or {"status": "running", "verdict": "none", "reason": None}
+        outcome = (ended and state.result) or {"status": "running", "verdict": "none", "reason": None}
         fraction, left = (None, None) if ended else state.progress()
         step, prompt = state.step, state.prompt
         return {key: outcome[key] for key in ("status", "verdict", "reason")} | {

@@ -6,13 +6,25 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Array, Column, Findings, Grid, InputError, Plot, Recording, Series, analyzer, convert, find_column
+from bench import (
+    Array,
+    Column,
+    Findings,
+    Grid,
+    InputError,
+    Plot,
+    Recording,
+    Series,
+    analyzer,
+    convert,
+    find_column,
+    with_unit,
+)
 from bench.analysis.damage import equivalent_amplitudes, fullness
 from bench.analysis.markov import MarkovMatrix, irregularity
 from bench.analysis.rainflow import Cycles, count_cycles
 from protocols.columns import ChannelSettings
 from protocols.fatigue.tally import DamageRule, DamageSettings, Tally
-from protocols.plotting import with_unit
 
 CHUNK = 100_000
 LEAST_TURNING_POINTS = 20

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import Findings, InputError, Plot, Recording, Series, Settings, analyzer, convert, only_recording
+from bench import Findings, InputError, Plot, Recording, Series, Settings, analyzer, convert, only_recording, with_unit
 from bench.analysis.possibility import FuzzyValue, failure_possibility
 from protocols.columns import named, only, required, without
 from protocols.fatigue.typed_rows import cells_of, data_rows, require_cells, typed_table
-from protocols.plotting import with_unit
 
 
 class PossibilitySettings(Settings):

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bench import Array, Column, Findings, InputError, Recording, Settings, StoredRun, convert
+from bench import Array, Column, Findings, InputError, Recording, Settings, StoredRun, convert, with_unit
 from protocols.columns import converts, named, only, required, without
 from protocols.fatigue.counts import Count
 from protocols.fatigue.lives import logarithm_base, read_lives
 from protocols.fatigue.outcomes import Flags, outcome_column, read_outcomes
 from protocols.fatigue.typed_rows import cells_of, data_rows, numbers_in, require_cells, typed_table
-from protocols.plotting import with_unit
 
 CYCLES = r"cycl|life|lives|zykl|schwingspiel|lastspiel|lastwechsel|lebensdauer|цикл|долговечн|наработк"
 CYCLES_SIGN = r"^((lg|log|ln) ?(10)? ?)?\(?((?-i:N)|n(?=\s?f)) ?[fbрp]?\b|^(lg|log|ln)(10)?$|^n$"

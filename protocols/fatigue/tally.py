@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Findings, Grid, Plot, Settings
+from bench import Array, Findings, Grid, Plot, Settings, with_unit
 from bench.analysis.damage import Correction, LifeCurve, Miner, equivalent_amplitudes
 from bench.analysis.rainflow import Cycles, Rainflow
 from protocols.fatigue.counts import Count
-from protocols.plotting import with_unit
 
 MATRIX = "Rainflow matrix"
 CLASSES = 32

@@ -5,14 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Column, Findings, InputError, Percent, Plot, Recording, Series, analyzer, only_recording
+from bench import (
+    Array,
+    Column,
+    Findings,
+    InputError,
+    Percent,
+    Plot,
+    Recording,
+    Series,
+    analyzer,
+    only_recording,
+    with_unit,
+)
 from bench.analysis import weibull as methods
 from protocols.columns import converts, named, only, required, without
 from protocols.fatigue.lives import heading_factor, logarithm_base, read_lives
 from protocols.fatigue.outcomes import Flags, outcome_column, read_outcomes
 from protocols.fatigue.specimens import CYCLES, CYCLES_SIGN, OutcomeSettings, Specimens, stored_rows
 from protocols.fatigue.typed_rows import cells_of, data_rows, numbers_in, require_cells, typed_table
-from protocols.plotting import with_unit
 
 _TIME = r"time|hour|day|\bage\b|mid|zeit|dauer|stunden|tage|время|час|сут|дн[ие]|середин|ресурс|km|mile|^t$"
 _COUNT = r"count|number|frequen|quantity|qty|failures|anzahl|häufig|ausfälle|число|колич|частота|^n ?i?$"

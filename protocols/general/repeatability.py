@@ -19,9 +19,10 @@ from bench import (
     analyzer,
     convert,
     find_column,
+    with_unit,
 )
 from bench.analysis import Pooled, keep_peaks, pool
-from protocols.plotting import level, with_unit
+from protocols.plotting import level
 
 MAX_SERIES = 1000
 HOW = "give each series a column, or use --set series=COLUMN or --set series_length=COUNT"

@@ -6,10 +6,9 @@ from pydantic import Field, model_validator
 from bench import Hertz, Needs, Plot, Run, Seconds, Series, Settings, protocol
 from bench.analysis import fit_ringdown, keep_peaks, pool
 from protocols.general.repeatability import doubts
-from protocols.general.trials import by_trial, collect, columns, evaluated, repeat, unbroken
+from protocols.general.trials import by_trial, collect, columns, evaluated, repeat, strike, unbroken
 from protocols.quantities import Metres, MetresPerSecond
 
-PULSE = 0.05
 LONGEST_RING = 30.0
 
 
@@ -71,15 +70,6 @@ async def tap_test(run: Run, settings: TapSettings) -> None:
     run.remark(f"The sound speed is that of a shape factor of {settings.shape_factor:g} m.")
     for doubt in doubts(speed, 0.95):
         run.remark(doubt)
-
-
-async def strike(run: Run) -> float:
-    """One blow of `tapper`. Returns its time. Open the stream first, so that it holds the whole ring-down."""
-    await run.actuator("tapper").set(True)
-    struck = run.time
-    await run.sleep(PULSE)
-    await run.actuator("tapper").rest()
-    return struck
 
 
 async def _tap(run: Run, settings: TapSettings, series: int, number: int) -> dict[str, float]:

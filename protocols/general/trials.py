@@ -14,6 +14,8 @@ Table = Mapping[str, Array]
 """A table of the run, column by column."""
 
 ATTEMPTS = 3
+PULSE = 0.05
+"""Seconds for which a tapper is switched on."""
 WINDOW = 0.1
 
 
@@ -68,6 +70,15 @@ def by_trial(title: str, x_label: str, y_label: str, column: str, *levels: Serie
         return Plot(title, x_label, y_label, [measured, mean, *levels])
 
     return plot
+
+
+async def strike(run: Run) -> float:
+    """One blow of `tapper`. Returns its time. Open the stream first, so that it holds the whole ring-down."""
+    await run.actuator("tapper").set(True)
+    struck = run.time
+    await run.sleep(PULSE)
+    await run.actuator("tapper").rest()
+    return struck
 
 
 async def collect(feed: AsyncIterator[Block], until: float) -> list[Block]:

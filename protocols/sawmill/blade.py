@@ -8,8 +8,7 @@ from pydantic import Field
 from bench import Array, Millimetres, Needs, Newtons, Plot, Run, Series, Trip, Unit, protocol
 from bench.analysis.blades import Strip, centring_offset, measured_stiffness
 from bench.analysis.ringdown import Ringing, ringing
-from protocols.general.tap_test import strike
-from protocols.general.trials import collect
+from protocols.general.trials import collect, strike
 from protocols.plotting import level
 from protocols.sawmill import motion
 from protocols.sawmill.setup import CLEAR, TensionSettings, tension_needs

@@ -11,7 +11,6 @@ from bench import Array, Emulator, SampleClock, Signal, now
 
 Load = Callable[[Array, float], None]
 """Takes the output's next samples, in volts, and their rate. The inputs are read right after it."""
-_HELD_UP_FOR = 1.3
 
 
 class Converter(Emulator):
@@ -43,7 +42,7 @@ class Converter(Emulator):
     def inject(self, fault: str, random: np.random.Generator) -> None:
         """There are no bytes to garble. `late-reply` holds up the callbacks."""
         if fault == "late-reply":
-            self._held_until = now() + _HELD_UP_FOR
+            self._held_until = now() + self.LATE_BY
         elif fault != "garbage":
             super().inject(fault, random)
 

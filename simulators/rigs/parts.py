@@ -12,12 +12,16 @@ LASER = '[instruments.laser]\ndriver = "ild1420"\naddress = "/dev/ttyUSB1"'
 SUPPLY = '[instruments.supply]\ndriver = "e36312a"\naddress = "TCPIP::supply.example::5025::SOCKET"'
 
 
+def noted(line: str, note: str) -> str:
+    return f"{line:26} # {note}" if note else line
+
+
 def drive_on(port: str) -> str:
     return f'[instruments.drive]\ndriver = "ms300"\naddress = "{port}"'
 
 
 def channel(name: str, source: str, unit: str = "", scale: float = 0, note: str = "") -> str:
-    lines = [f"{f'[channels.{name}]':26} # {note}" if note else f"[channels.{name}]", f'source = "{source}"']
+    lines = [noted(f"[channels.{name}]", note), f'source = "{source}"']
     if unit:
         lines.append(f'unit = "{unit}"')
     if scale:
@@ -27,14 +31,14 @@ def channel(name: str, source: str, unit: str = "", scale: float = 0, note: str 
 
 def calibration(scale: float, sensor: str) -> str:
     return f"""\
-{f"scale = {scale}":26} # channel = scale * reading + offset
+{noted(f"scale = {scale}", "channel = scale * reading + offset")}
 # sensor = "{sensor}"
 # calibration_due = 2030-03-01"""
 
 
 def actuator(name: str, source: str, least: float, most: float, unit: str, scale: float = 0, per: str = "") -> str:
     """It is safe at zero. A `scale`, if it has one, is in its `unit` for each `per`."""
-    scale_line = f"{f'scale = {scale}':26} # {unit} for each {per}\n" if scale else ""
+    scale_line = noted(f"scale = {scale}", f"{unit} for each {per}") + "\n" if scale else ""
     limits = f'min = "{least:g} {unit}"\nmax = "{most:g} {unit}"\nsafe = "0 {unit}"'
     return f'[actuators.{name}]\nsource = "{source}"\nunit = "{unit}"\n{scale_line}{limits}'
 

@@ -14,6 +14,7 @@ from simulators.instruments.ms300 import Ms300
 from simulators.instruments.mtsics import Mtsics
 from simulators.plants.contact import Contact
 from simulators.plants.hand_motor import HandMotor
+from simulators.rigs import parts
 from simulators.rigs.parts import DAQ, IN_ORDER, SUPPLY, actuator, daq, drive_on, emergency_stop, motor, scaled
 
 CONVERTER = f"""
@@ -52,19 +53,7 @@ source = "cell.1"
 unit = "{sensor.unit}"
 trip_above = "{trip:g} {sensor.unit}"
 """
-CHANNEL = """
-{heading:<26} # {sensor.remark}
-source = "daq.a{port}"
-unit = "{sensor.unit}"
-{scale:<26} # {sensor.unit} per volt
-trip_above = "{trip:g} {sensor.unit}"
-"""
-DRIVE_SPEED = """
-[channels.speed]           # of the spindle; a tachometer is better, as it also shows a slipping belt
-source = "drive.frequency"
-unit = "rpm"
-scale = {scale}
-"""
+DRIVE_SPEED = "of the spindle; a tachometer is better, as it also shows a slipping belt"
 
 
 class Build(Settings):
@@ -128,10 +117,13 @@ class Layout:
         if build.cell_rate:
             text += CELL.format(sensor=self.friction, rate=build.cell_rate, trip=9.5 * self.friction.per_volt)
         for port, sensor in self.sensors(build).items():
-            lines = {"heading": f"[channels.{sensor.name}]", "scale": f"scale = {sensor.per_volt}"}
-            text += CHANNEL.format(sensor=sensor, port=port, trip=9.5 * sensor.per_volt, **lines)
+            text += f"""
+{parts.channel(sensor.name, f"daq.a{port}", sensor.unit, note=sensor.remark)}
+{parts.noted(f"scale = {sensor.per_volt}", f"{sensor.unit} per volt")}
+trip_above = "{9.5 * sensor.per_volt:g} {sensor.unit}"
+"""
         if build.speed_sensor == "drive":
-            text += DRIVE_SPEED.format(scale=self.max_rpm / 60)
+            text += f"\n{parts.channel('speed', 'drive.frequency', 'rpm', self.max_rpm / 60, DRIVE_SPEED)}\n"
         if build.motor == "drive":
             spindle = motor("spindle", 0, self.max_rpm, "rpm", per_hertz=self.max_rpm / 60)
             text += f"\n{IN_ORDER}\n{spindle}\n"

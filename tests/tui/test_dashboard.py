@@ -60,7 +60,7 @@ async def until(app, condition):
 
 
 async def matches(app, name):
-    """RunState figures and traces are blanked: the frames, labels and layout must stay."""
+    """Live figures and traces are blanked: the frames, labels and layout must stay."""
 
     def seen():
         text = re.sub(r"[⠀-⣿▁▂▃▄▅▆▇┄]", " ", screen(app))

@@ -1,4 +1,4 @@
-"""RunState channels with no test running: tare, two-point calibration and jog."""
+"""Live channels with no test running: tare, two-point calibration and jog."""
 
 import asyncio
 import datetime

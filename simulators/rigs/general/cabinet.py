@@ -31,7 +31,7 @@ packet = "0.05 s"
 def solenoid(name: str, comment: str) -> str:
     """The table of a switch that `Solenoid` stands behind."""
     return f"""
-{f"[actuators.{name}]":26} # {comment}
+{parts.noted(f"[actuators.{name}]", comment)}
 source = "supply.current2"
 scale = 2.0                # on is 0.5 A; on a relay, leave this out
 safe = "off"
