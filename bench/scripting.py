@@ -68,15 +68,21 @@ def open_run(folder: AnyPath) -> StoredRun:
 
 
 def read_recording(
-    path: Path, rate: float | None = None, *, decimal: str | None = None, warn: bool = True
+    path: Path,
+    rate: float | None = None,
+    *,
+    decimal: str | None = None,
+    units: Mapping[str, str] | None = None,
+    warn: bool = True,
 ) -> Recording:
     """A file of any kind that `inspect` opens, or a run. Raises InputError, and warns of a damaged run.
 
-    `decimal` is "comma" or "point", for a file where 1,250 is ambiguous.
+    `decimal` is "comma" or "point", for a file where 1,250 is ambiguous. `units` gives them to columns that have none.
     """
-    from bench.files.reading import Hints, read  # the readers are slow to load
+    from bench.files.reading import Hints, read_all  # the readers are slow to load
 
-    recording = read(path, Hints(rate, Hints.typed(None, decimal).decimal))
+    typed = Hints.typed(None, decimal, [f"{column}={unit}" for column, unit in (units or {}).items()])
+    (recording,) = read_all([path], Hints(rate, typed.decimal, typed.units))
     if warn:
         _warn_of_damage(path, recording.damage)
     return recording

@@ -107,6 +107,10 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
     return None
 
 
+def is_known(unit: str) -> bool:
+    return _spell(unit) in _LABELS or bool(_meanings(_spell(unit)))
+
+
 def in_base_units(unit: str) -> list[tuple[float, dict[str, float]]]:
     """For each meaning of a unit: its size in base units, and their powers.
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,19 @@ from bench.store.verify import damage_warning
 
 class StoredRun(RunFolder):
     """A run folder, finished or not, with its samples as columns. Opening it changes nothing."""
+
+    @classmethod
+    def behind(cls, recording: Recording, *protocols: str) -> "StoredRun | None":
+        """The run that a recording was read from. None for a file, or for a run of other protocols than these."""
+        if not Path(recording.source).is_dir():
+            return None
+        run = cls(Path(recording.source))
+        return run if not protocols or run.manifest["protocol"] in protocols else None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The protocol's, with the defaults filled in, as they are typed."""
+        return dict(self.manifest["plan"].get("settings", {}))
 
     @functools.cached_property
     def damage(self) -> str | None:

@@ -15,6 +15,7 @@ def inspect(
     path: Annotated[Path, Argument(metavar="FILE|RUN")],
     rate: options.Rate = None,
     decimal: options.Decimal = None,
+    units: options.Units = None,
     as_json: options.Json = False,
 ) -> None:
     """Show the channels of a recording or a run."""
@@ -24,7 +25,7 @@ def inspect(
     from tui.cli.output import say, show, show_json
     from tui.text import table
 
-    summary, warnings = summarise(path, Hints.typed(rate, decimal))
+    summary, warnings = summarise(path, Hints.typed(rate, decimal, units or []))
     for warning in warnings:
         say(f"warning: {warning}", "yellow")
     if as_json:
@@ -46,26 +47,29 @@ def analyze(
     changes: options.Changes = None,
     rate: options.Rate = None,
     decimal: options.Decimal = None,
+    units: options.Units = None,
     out: Annotated[Path | None, Option("--out", metavar="DIR", help="Write a report there.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Evaluate recordings or runs."""
     from bench.basics import plugins
-    from bench.basics.settings import assignments, overridden, validate
-    from bench.files.reading import Hints, read
+    from bench.basics.settings import assignments, overridden
+    from bench.files.reading import Hints, read_all
     from bench.plans.findings import Findings
 
     analysis = plugins.load("analyses", method)
-    settings = validate(analysis.settings, overridden({}, assignments(changes or [], "--set")), "--set", bare=True)
-    recordings = [read(path, Hints.typed(rate, decimal)) for path in paths]
+    given = overridden({}, assignments(changes or [], "--set"))
+    analysis.check(given)
+    recordings = read_all(paths, Hints.typed(rate, decimal, units or []))
     findings = Findings(remarks=[f"{each.source}: {warning}." for each in recordings for warning in each.warnings])
     damage = say_damage({Path(each.source): each.damage for each in recordings})
-    analysis.evaluate(recordings, settings, findings)
+    used = analysis.apply(recordings, given, findings)
     for remark in damage:  # an export has it among its metadata, not its warnings
         findings.remark(remark)
     simulated = any(recording.simulated for recording in recordings)
     facts = {f"File {number}": path.resolve().name for number, path in enumerate(paths, 1)}
-    facts |= {name: str(value) for name, value in settings.model_dump(mode="json", exclude_none=True).items()}
+    facts |= {name: str(value) for name, value in used.items()}
+    facts |= {"units, as given": ", ".join(units)} if units else {}
     facts |= {"rate, as given": rate} if rate else {}
     present(method, analysis.__doc__, facts, findings, simulated, out, as_json)
 

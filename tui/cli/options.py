@@ -32,6 +32,9 @@ Mqtt = Annotated[str | None, Option("--mqtt", metavar="URL", help="The broker, a
 AllowExpired = Annotated[bool, Option("--allow-expired", help="Run with an expired calibration. The report shows it.")]
 Rate = Annotated[str | None, Option("--rate", metavar="HZ", help="The sampling rate, where the file does not tell it.")]
 Decimal = Annotated[str | None, Option("--decimal", metavar="comma|point", help="For a file where 1,250 is ambiguous.")]
+Units = Annotated[
+    list[str] | None, Option("--unit", metavar="COLUMN=UNIT", help="A column's unit, where the file has none.")
+]
 
 
 @dataclass
