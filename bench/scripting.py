@@ -68,7 +68,7 @@ def open_run(folder: AnyPath) -> StoredRun:
 
 
 def read_recording(
-    path: Path,
+    path: AnyPath,
     rate: float | None = None,
     *,
     decimal: str | None = None,
@@ -82,9 +82,9 @@ def read_recording(
     from bench.files.reading import Hints, read_all  # the readers are slow to load
 
     typed = Hints.typed(None, decimal, [f"{column}={unit}" for column, unit in (units or {}).items()])
-    (recording,) = read_all([path], Hints(rate, typed.decimal, typed.units))
+    (recording,) = read_all([Path(path)], Hints(rate, typed.decimal, typed.units))
     if warn:
-        _warn_of_damage(path, recording.damage)
+        _warn_of_damage(Path(path), recording.damage)
     return recording
 
 

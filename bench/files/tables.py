@@ -74,6 +74,13 @@ def assemble(stacker: Stacker, source: str, *, spaced: bool = False) -> tuple[Re
     return recording, _add_columns(recording, data, stacker.marks)
 
 
+def add_as_metadata(metadata: dict[str, str], stacker: Stacker, about: str) -> None:
+    """Another sheet. Of a table with a row for each specimen, only the row whose name is part of `about`."""
+    tables, titles = _tables(stacker, spaced=False)
+    for row in titles + [row for table in tables for row in _as_titles(table, about)]:
+        _add_metadata(metadata, row)
+
+
 def _rows_before(table: _Table, stacker: Stacker) -> list[Row]:
     rows: deque[Row] = deque(maxlen=MAX_METADATA)
     its = set(table.stacks)
@@ -220,16 +227,27 @@ def _as_text(piece: Any) -> Any:
     return piece
 
 
-def _as_titles(table: _Table) -> list[Row]:
+def _as_titles(table: _Table, about: str = "") -> list[Row]:
     rows = [row for stack in table.stacks[:MAX_METADATA] for row in stack.first_rows]
-    if not table.heading or table.stacks[0].is_title or UNITS_LABEL.fullmatch(table.heading.cells[0]):
+    if not table.heading or (table.stacks[0].is_title and not table.heading.units):
         return table.heading_rows + rows
-    more = "; …" if table.count > 10 else ""
+    if UNITS_LABEL.fullmatch(table.heading.cells[0]):
+        return table.heading_rows + rows
+    rows = [row for row in rows if _is_named_in(row, about)] or rows
+    more = "; …" if len(rows) > 10 else ""
     return [
         [name, "; ".join(str(row[place]) for row in rows[:10] if place < len(row)) + more, unit]
         for place, (name, unit, _) in enumerate(names_and_units(table.heading, len(table.heading.cells)))
         if name
     ]
+
+
+def _is_named_in(row: Row, title: str) -> bool:
+    """By a word in it, or by the number that it begins with."""
+    filled = [cell for cell in row if cell != ""]
+    names = [f"{cell:g}" for cell in filled[:1] if isinstance(cell, float)]
+    names += [cell for cell in filled if isinstance(cell, str)]
+    return any(title == name or title.endswith(f" {name}") for name in names)
 
 
 def _add_metadata(metadata: dict[str, str], row: Row) -> None:

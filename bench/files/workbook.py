@@ -1,4 +1,4 @@
-"""An xlsx workbook. The sheet with the longest table is the recording."""
+"""An xlsx workbook. The sheet with the longest table is the recording, and short ones beside it are its metadata."""
 
 import contextlib
 import datetime
@@ -20,11 +20,11 @@ from bench.files.containers import MAX_COLUMNS
 from bench.files.dialect import Marks
 from bench.files.recording import Recording
 from bench.files.stacks import Stacker
-from bench.files.tables import assemble
+from bench.files.tables import add_as_metadata, assemble
 
 
 def read_workbook(data: bytes, source: str, decimal: str | None) -> Recording:
-    sheets = {}
+    sheets, notes = {}, {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions
         for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
@@ -34,6 +34,8 @@ def read_workbook(data: bytes, source: str, decimal: str | None) -> Recording:
             stacker = Stacker(Marks(decimal) if decimal else Marks.found_in(first, None))
             for row in itertools.chain(first, rows):
                 stacker.add(row)
+            if stacker.rows is not None:
+                notes[sheet.title] = stacker
             with contextlib.suppress(InputError):
                 sheets[sheet.title] = assemble(stacker, source)[0]
     if not sheets:
@@ -41,10 +43,12 @@ def read_workbook(data: bytes, source: str, decimal: str | None) -> Recording:
     title = max(sheets, key=lambda title: len(sheets[title].columns[0].values))
     recording = sheets.pop(title)
     recording.metadata["sheet"] = title
+    for other in (each for name, each in notes.items() if name != title):
+        add_as_metadata(recording.metadata, other, title)
     if empty := [each.name for each in recording.signals if not np.isfinite(each.values).any()]:
         recording.warnings.append(f"no values in {', '.join(empty[:9])}; if they are formulas, open and save it once")
-    if sheets:
-        recording.warnings.append(f'sheet "{title}" was read, and not {", ".join(sheets)}')
+    if unread := [name for name, other in sheets.items() if len(other.columns[0].values) > 1]:
+        recording.warnings.append(f'sheet "{title}" was read, and not {", ".join(unread)}')
     return recording
 
 

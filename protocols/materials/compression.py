@@ -1,16 +1,22 @@
 import numpy as np
 from pydantic import Field
 
-from bench import Axis, Curve, Millimetres, Needs, Newtons, Percent, Run, Settings, Trip, protocol
+from bench import Axis, Curve, Findings, Millimetres, Needs, Newtons, Run, Trip, protocol
 from protocols.materials import load_frame
-from protocols.materials.compression_results import curve_plot, evaluate
+from protocols.materials.compression_results import (
+    LOADING,
+    RESULTS,
+    StraightPartSettings,
+    curve_plot,
+    evaluate_straight_part,
+)
 from protocols.materials.load_frame import CROSSHEAD, Speed, Tare
 
 LOADING_TIME = 10.0
 """The least seconds in which the force may rise to max_force."""
 
 
-class CompressionSettings(Settings):
+class CompressionSettings(StraightPartSettings):
     speed: Speed = 30.0
     """Of the crosshead. It is slower before contact, and where the force would rise by more than a tenth of
     max_force a second."""
@@ -20,10 +26,6 @@ class CompressionSettings(Settings):
     """...or at this travel from the starting position."""
     max_approach: Millimetres = Field(10.0, gt=0)
     """The run trips if the crosshead travels this far without meeting a force."""
-    straightness: Percent = Field(0.3, gt=0, le=10)
-    """How far the straight part may lie from its line, as a share of the largest force."""
-    working_load: Newtons | None = Field(None, gt=0)
-    """If not given, the middle of the straight part."""
     tare: Tare = True
 
 
@@ -33,10 +35,9 @@ def needs(needs: Needs, settings: CompressionSettings) -> None:
     if not wiring.takes_position:
         needs.actuator(wiring.actuator, "mm/min", speed=-wiring.sign * settings.speed)
     load_frame.declare_sensors(needs, or_extensometer=False)
-    needs.results(linear_from="N", linear_to="N", stiffness="N/mm", working_load="N")
-    needs.results(working_displacement="mm", working_margin="N", peak_force="N")
+    needs.results(**RESULTS)
     needs.limit("working_margin", min=0)
-    needs.steps("Compress", "Unload")
+    needs.steps(LOADING, "Unload")
 
 
 @protocol(CompressionSettings, needs, rig="mount")
@@ -53,17 +54,18 @@ async def compression(run: Run, settings: CompressionSettings) -> None:
         await _unload(run, settings, axis)
     else:
         await load_frame.zero_the_force(run, axis, tare=settings.tare)
-        run.checkpoint(origin=axis.position)
+        run.checkpoint(origin=axis.position, **load_frame.how_measured(run))
     if "working_load" not in run.saved:
         curve = await _load(run, settings, axis)
-        working_load = await evaluate(run, curve, settings.straightness, settings.working_load)
-        run.checkpoint(working_load=working_load)
+        working_load = await _evaluate(run, settings, curve)
+        measured = {"start": curve.time[0] - 1e-6, "end": curve.time[-1] + 1e-6}
+        run.checkpoint(working_load=working_load, **measured)
         await _unload(run, settings, axis)
     await axis.close()
 
 
 async def _load(run: Run, settings: CompressionSettings, axis: Axis) -> Curve:
-    run.step("Compress")
+    run.step(LOADING)
     origin, shown_at = run.saved["origin"], run.time
     points: list[tuple[float, float]] = []
 
@@ -85,6 +87,24 @@ async def _load(run: Run, settings: CompressionSettings, axis: Axis) -> Curve:
             "the load cell came off or the specimen broke"
         )
     return curve()
+
+
+async def _evaluate(run: Run, settings: CompressionSettings, curve: Curve) -> float | None:
+    """Returns the working load, if it lies on the straight part."""
+    assert curve.extension is not None
+    findings, wiring = Findings(), run.axes[CROSSHEAD]
+    if curve.wild:
+        findings.remark(f"Wild readings were left out of the curve: {curve.wild}. They are in the stored samples.")
+    await run.compute(evaluate_straight_part, curve.extension - run.saved["origin"], curve.force, settings, findings)
+    run.publish(findings)
+    found = {name: result["value"] for name, result in findings.results.items()}
+    if "stiffness" not in found:
+        return None
+    if wiring.sensors["position"] == "displacement" and not wiring.table.stiffness:
+        run.remark("The displacement is taken as the specimen's own, with no give of the frame in it.")
+    elif remark := load_frame.frame_remark(wiring.table.stiffness, found["stiffness"], "the stiffness"):
+        run.remark(remark)
+    return float(found["working_load"]) if found["working_margin"] >= 0 else None
 
 
 async def _unload(run: Run, settings: CompressionSettings, axis: Axis) -> None:

@@ -1,6 +1,6 @@
 """What tension, compression and creep share: the start of a test on an axis, and what its report must own up to."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -39,6 +39,12 @@ async def zero_the_force(run: Run, axis: Axis, *, tare: bool) -> None:
             f"The load cell gives {rate:g} readings a second, so a peak or a crack that lasts less than "
             f"{2 / rate:.2g} s would not be seen."
         )
+
+
+def how_measured(run: Run) -> dict[str, Any]:
+    """For a checkpoint, so that the curve can be read from the stored samples."""
+    wiring = run.axes[CROSSHEAD]
+    return {"sensors": wiring.sensors, "sign": wiring.sign, "frame": wiring.table.stiffness}
 
 
 def frame_remark(frame: float | None, specimen: float | None, result: str) -> str | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from bench import Axis, Run
 from bench.analysis.tensile import has_yielded
-from protocols.materials import tensile_results
+from protocols.materials.curve_findings import curve_plot
 
 
 class LiveCurve:
@@ -33,6 +33,6 @@ class LiveCurve:
             self._points = self._points[:: 1 + len(self._points) // 4000]
             strains, stresses, _ = np.array(self._points).T
             self._shown_at, self._yielded = run.time, self._yielded or has_yielded(strains, stresses)
-            run.plot(tensile_results.curve_plot(100 * strains, stresses))
+            run.plot(curve_plot(100 * strains, stresses))
             run.checkpoint(yielded=self._yielded)
         return bool(100 * strain >= self._max_strain)

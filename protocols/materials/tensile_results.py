@@ -1,200 +1,161 @@
 """The results of a tension test and their remarks, from the curve of a run or of a file."""
 
-from dataclasses import dataclass
-from pathlib import Path
+import math
 from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from bench import Array, Findings, InputError, Percent, Plot, Recording, Series, Settings, StoredRun, convert
-from bench.analysis import keep_peaks
-from bench.analysis.glitches import noise_of, wild_samples
-from bench.analysis.tensile import PROOF_STRAIN, Tensile, tensile, without_slips
-from protocols.materials.load_frame import frame_remark
+from bench import Array, Findings, InputError, Millimetres, Recording, StoredRun
+from bench.analysis.tensile import TensileCurve, tensile
+from protocols.materials import curve_findings
+from protocols.materials.curve_findings import LINE_RESULTS
+from protocols.materials.measured import CurveSettings, Measured, from_run, last_checkpoint
+from protocols.quantities import SquareMillimetres
 
-RESULTS = {
-    "modulus": "MPa", "rp02": "MPa", "rm": "MPa", "peak_force": "N",
-    "strain_at_rm": "%", "elongation": "%", "total_elongation": "%",
+RESULTS = LINE_RESULTS | {
+    "reh": "MPa", "rel": "MPa", "yield_extension": "%", "rm": "MPa", "peak_force": "N",
+    "strain_at_rm": "%", "elongation": "%", "total_elongation": "%", "reduction_of_area": "%",
 }  # fmt: skip
-DOUBTFUL = 0.04
-"""A modulus that may be out by more than this share gets a remark."""
-MOST_OF_THE_FRAME = 0.97
-"""With a greater share of the elastic travel in the frame, the specimen's cannot be told from it."""
+PROPORTIONAL = 5.65
+"""The gauge length of a usual specimen, over the root of its cross-section."""
+LAST_ROW = {"fracture": "fracture", "unloading": "unloading", "open": "last sample"}
 
 
-class ModulusSettings(Settings):
-    modulus_between: list[Percent] = Field([], max_length=2)
-    """Two strains between which the modulus is fitted, in place of the steepest stretch of the curve."""
-
-    @model_validator(mode="after")
-    def _in_order(self) -> "ModulusSettings":
-        if self.modulus_between and not self.modulus_between[0] < self.modulus_between[-1]:
-            raise ValueError('modulus_between needs two rising strains, such as ["0.05 %", "0.25 %"]')
-        return self
+class TensionCurveSettings(CurveSettings):
+    final_area: SquareMillimetres | None = Field(None, gt=0)
+    """The smallest cross-section after fracture, for the reduction of area..."""
+    final_diameter: Millimetres | None = Field(None, gt=0)
+    """...or its diameter."""
 
 
-@dataclass(frozen=True)
-class Crosshead:
-    """A strain that is the crosshead's travel."""
+def as_run(run: StoredRun) -> dict[str, Any]:
+    saved, planned = last_checkpoint(run), run.settings
+    if "area" not in saved:
+        raise InputError(f"{run.path}: ended before the specimen was fitted, so there is nothing to evaluate")
+    return {
+        "modulus_between": planned.get("modulus_between"),
+        "area": saved["area"],
+        "diameter": None if planned.get("area") else round(math.sqrt(4 * saved["area"] / math.pi), 6),
+        "gauge_length": saved["gauge_length"],
+        "frame_stiffness": saved.get("frame"),
+        "final_area": saved.get("final_area"),
+    }
 
-    frame: float | None
-    """Its stiffness in N/mm, if that is known."""
-    gauge_length: float
 
-
-def evaluate_run(recording: Recording, settings: ModulusSettings, findings: Findings) -> str | None:
+def measured_in(run: StoredRun, recording: Recording, settings: CurveSettings, findings: Findings) -> Measured:
     """From the stored samples, so that a resumed test has its whole curve."""
-    run = StoredRun(Path(recording.source))
-    states = (event["state"] for event in run.events() if event["kind"] == "checkpoint")
-    saved: dict[str, Any] = next((state for state in states if "area" in state and "start" in state), {})
-    sensors = saved.get("sensors", {"force": "force", "extension": "extension"})
-    names = sensors["force"], sensors.get("extension") or sensors["position"]
-    force, stretch = (recording.column(name) for name in names) if saved else (None, None)
-    if not (force and stretch) or force.times is None or stretch.times is None:
-        raise InputError(f"{run.path}: holds no tension test; export its samples, and analyze that file")
-
-    sign, millimetres = saved.get("sign", 1), np.array(convert(stretch.values, stretch.unit, "mm"))
-    crosshead = None if "extension" in sensors else Crosshead(saved["frame"], saved["gauge_length"])
-    for at in np.searchsorted(stretch.times, [each["to"] for each in run.manifest["breaks"]]):
-        if crosshead and 0 < at < len(millimetres) and stretch.values[at] == 0:  # the board counts from zero again
-            unseen = _unseen_travel(np.interp(stretch.times, force.times, force.values), millimetres, int(at))
-            millimetres[at:] += millimetres[at - 1] + unseen
-            findings.remark(
-                "The board lost its position at the break, so the travel was pieced together there. A modulus or "
-                "Rp0.2 from that stretch of the curve, and the elongation, are less certain."
-            )
-    pulled = force.times >= saved["start"]
-    newtons = sign * (convert(force.values[pulled], force.unit, "N") - saved.get("zeros", {}).get(names[0], 0.0))
-    travel = sign * np.interp(force.times[pulled], stretch.times, millimetres)
-    both = np.isfinite(newtons) & np.isfinite(travel)
-    origin = saved.get("origin", np.median(travel[both][:9]) if both.any() else 0.0)
-    strain, stress = (travel[both] - origin) / saved["gauge_length"], newtons[both] / saved["area"]
-    return evaluate(strain, stress, saved["area"], settings, findings, crosshead)
+    saved = {"sensors": {"force": "force", "extension": "extension"}} | last_checkpoint(run)
+    saved.pop("origin", None)  # that is at contact, and the slack before it is part of the record
+    return from_run(run, recording, saved, settings, findings)
 
 
-def _unseen_travel(force: Array, travel: Array, at: int) -> float:
-    """A killed run's crosshead goes on for a moment with nobody recording. A rise of the force tells how far."""
-    last = slice(max(at - 40, 0), at)
-    gained, rise = float(np.median(force[at : at + 5]) - force[at - 1]), float(force[at - 1] - force[last][0])
-    if gained * rise <= 0 or abs(rise) < 20 * noise_of(force[last]):
-        return 0.0
-    return gained * float(np.polyfit(force[last], travel[last], 1)[0])
+def given_final_area(settings: TensionCurveSettings) -> float | None:
+    if "final_area" not in settings.model_fields_set and settings.final_diameter:
+        return math.pi * settings.final_diameter**2 / 4
+    return settings.final_area
 
 
-def evaluate(
-    strain: Array,
-    stress: Array,
-    area: float | None,
-    settings: ModulusSettings,
-    findings: Findings,
-    crosshead: Crosshead | None = None,
-) -> str | None:
-    """Strain is a plain ratio, and stress in MPa. Returns why there are no results, if there are none."""
-    strain, stress = _mended(strain, stress, findings)
-    try:
-        found = tensile(strain, stress)
-        own_strain = True
-        if crosshead and area:
-            strain, own_strain = _without_frame(strain, stress, area, found.modulus, crosshead, findings)
-            found = tensile(strain, stress)
-        slack = found.slack if crosshead or found.slack > PROOF_STRAIN else 0.0
-        strain = strain - slack
-        between = [percent / 100 for percent in settings.modulus_between] if own_strain else []
-        found = tensile(strain, stress, (between[0], between[1]) if between else None)
-    except ValueError as error:
-        return str(error)
-    strain = 100 * strain
-    figures = {"modulus": found.modulus, "rp02": found.rp02, "rm": found.rm, "peak_force": area and found.rm * area}
-    figures |= {"strain_at_rm": strain[stress.argmax()], "total_elongation": strain[found.last]}
-    figures["elongation"] = found.elongation and 100 * found.elongation
+def evaluate(measured: Measured, settings: CurveSettings, final_area: float | None, findings: Findings) -> None:
+    """`measured` has a stress. Raises ValueError if it is no rising curve."""
+    measured, own_strain = curve_findings.without_frame(measured, findings)
+    strain, stress, area = measured.strain, measured.stress, measured.area
+    assert stress is not None
+    if strain is None:  # any likely length shows the curve's shape, which is all that the stresses need
+        assert measured.travel is not None
+        strain = measured.travel / (PROPORTIONAL * math.sqrt(area or 80.0))
+    scaled = measured.strain is not None
+    between = [percent / 100 for percent in settings.modulus_between] if own_strain and scaled else []
+    found = tensile(strain, stress, (between[0], between[1]) if between else None)
+    record = found.record
+    percent = curve_findings.own_percent(found, findings if scaled else Findings())
+
+    figures: dict[str, float | None] = dict.fromkeys(RESULTS)
+    figures |= {"reh": found.reh, "rel": found.rel, "rm": found.rm}
+    figures["peak_force"] = area and area * max(found.rm, found.reh or 0.0)
+    figures["reduction_of_area"] = _reduction(area, final_area)
+    if scaled:
+        figures |= curve_findings.line_figures(found) | _strains(found, percent)
     if not own_strain:
-        figures |= dict.fromkeys(("modulus", "strain_at_rm", "total_elongation"))
+        figures |= dict.fromkeys({*LINE_RESULTS, "strain_at_rm", "total_elongation"} - {"rp02"})
     for name, unit in RESULTS.items():
         findings.result(name, figures[name], unit)
-    if slack > PROOF_STRAIN:
-        findings.remark(f"The curve begins with {100 * slack:.2g} % of slack, which was taken off the strains.")
-    _remark_on(found, stress[: found.last + 1], findings)
-    _plot(found, strain[: found.last + 1], stress[: found.last + 1], findings)
-    return None
 
-
-def _mended(strain: Array, stress: Array, findings: Findings) -> tuple[Array, Array]:
-    """Without wild samples and slips."""
-    if len(stress) < 10:
-        return strain, stress
-    wild = wild_samples(stress, 0.005 * np.quantile(np.abs(stress), 0.98)) | wild_samples(strain, PROOF_STRAIN / 4)
-    if wild.any():
+    curve_findings.remark_on_the_record(found, findings)
+    if scaled:
+        curve_findings.remark_on_the_line(found, findings)
+        curve_findings.plot_curve(found, percent, _points(found, percent), findings)
+    else:
         findings.remark(
-            f"Wild readings were left out of the curve: {wild.sum()}, the first of {stress[wild][0]:.4g} MPa."
+            'There is no gauge length, so no strains, modulus or Rp0.2; add --set "gauge_length=50 mm" or the like.'
         )
-    strain, stress, slips = without_slips(strain[~wild], stress[~wild])
-    for slip in slips[:3]:
-        if slip.mended:
-            outcome = "That was taken out, so the elastic line and Rp0.2 rest on a curve that was pieced together."
-        else:
-            outcome = "That is still in the strains from there on."
+    _remark_on(found, percent if scaled else None, findings)
+    if record.gauge_came_off or not scaled:
+        marks = {"Rm": found.at_rm, LAST_ROW[record.ending]: found.last}
+        curve_findings.plot_rows(record.stress, marks | ({"last strain": record.measured} if scaled else {}), findings)
+
+
+def _reduction(area: float | None, final_area: float | None) -> float | None:
+    if not final_area:
+        return None
+    if not area:
+        raise InputError(
+            '--set: the reduction of area needs the first cross-section too; add "area=20 mm^2" or the like'
+        )
+    if final_area > area:
+        raise InputError(
+            f"--set: the final cross-section of {final_area:.4g} mm² exceeds the first, {area:.4g} mm²; check both"
+        )
+    return 100 * (1 - final_area / area)
+
+
+def _strains(found: TensileCurve, percent: Array) -> dict[str, float | None]:
+    record = found.record
+    figures: dict[str, float | None] = {"strain_at_rm": _at(found, percent, found.at_rm)}
+    if found.plateau and found.plateau[2]:
+        figures["yield_extension"] = 100 * (found.plateau[2] - found.plateau[0])
+    if not record.gauge_came_off and record.ending != "unloading":
+        figures["total_elongation"] = percent[record.measured]
+        figures["elongation"] = found.elongation and 100 * found.elongation
+    return figures
+
+
+def _at(found: TensileCurve, percent: Array, row: int) -> float:
+    """The strain in a row, and NaN once the gauge is off."""
+    record = found.record
+    beyond = np.nan if record.gauge_came_off else None
+    return float(np.interp(row, record.rows, percent[record.rows], right=beyond))
+
+
+def _points(found: TensileCurve, percent: Array) -> dict[str, tuple[float, float]]:
+    record = found.record
+    points = {}
+    if found.plateau and found.rel:
+        slack = 100 * record.strain[record.measured] - percent[record.measured]
+        start, lowest, end = (math.nan if each is None else 100 * each - slack for each in found.plateau)
+        points = {"ReH": (start, found.reh)} if found.reh else {}
+        points |= {"ReL": (lowest, found.rel)} | ({"plateau's end": (end, found.rel)} if found.plateau[2] else {})
+    points["Rm"] = _at(found, percent, found.at_rm), found.rm
+    last = "last strain" if record.gauge_came_off else LAST_ROW[record.ending]
+    return points | {last: (percent[record.measured], record.stress[record.measured])}
+
+
+def _remark_on(found: TensileCurve, percent: Array | None, findings: Findings) -> None:
+    record = found.record
+    reached = "" if percent is None else f" at {percent[record.measured]:.3g} %"
+    if found.rel and not found.reh:
+        findings.remark("The yield plateau begins with no fall, so there is no ReH.")
+    if found.plateau and not found.plateau[2]:
+        findings.remark("The strain was not measured up to where hardening begins, so there is no yield extension.")
+    if record.gauge_came_off:
         findings.remark(
-            f"At {slip.stress:.3g} MPa the force dropped and came back, as when a grip slips, at a cost of "
-            f"{100 * slip.lost:.2g} % of strain. {outcome}"
+            f"The strain stopped following the specimen{reached}, as when an extensometer is taken off. So there is no "
+            "elongation, and no strain beyond that. Rm is from every row with a force."
         )
-    return strain, stress
-
-
-def _without_frame(
-    strain: Array, stress: Array, area: float, apparent: float | None, crosshead: Crosshead, findings: Findings
-) -> tuple[Array, bool]:
-    """The strain, and whether it is now the specimen's own."""
-    frame, length = crosshead.frame, crosshead.gauge_length
-    together = apparent and apparent * area / length
-    if frame and (not together or together < MOST_OF_THE_FRAME * frame):
-        findings.remark(
-            f"There is no extensometer: strain is the crosshead's travel less the frame's, at {frame:g} N/mm."
-        )
-        if remark := frame_remark(frame, together and 1 / (1 / together - 1 / frame), "the modulus"):
-            findings.remark(remark)
-        return strain - stress * area / frame / length, True
-    why = f"the frame's stiffness of {frame:g} N/mm leaves next to nothing of it" if frame else "it includes the frame"
-    seen = f" Frame and specimen together have {together:.4g} N/mm." if together else ""
-    findings.remark(
-        f"There is no modulus and no total strain: only the crosshead's travel was measured, and {why}.{seen} "
-        "Use an extensometer, or measure the frame and give its stiffness under [axes] in the bench file."
-    )
-    return strain, False
-
-
-def _remark_on(found: Tensile, stress: Array, findings: Findings) -> None:
-    if found.modulus is None:
-        findings.remark("The elastic part has too few points for a modulus, and so for Rp0.2 and elongation.")
-    elif found.rp02 is None:
-        findings.remark("The curve ends before 0.2 % of permanent strain, so there is no Rp0.2.")
-    if found.modulus_doubt > DOUBTFUL:
-        findings.remark(
-            f"The elastic line is uncertain by about {found.modulus_doubt:.0%}: its stretch of the curve is bent, "
-            "noisy or has few points. The modulus and Rp0.2 rest on it."
-        )
-    width = min(len(stress) // 30, 50)
-    if width >= 5 and (lift := found.rm / np.convolve(stress, np.ones(width) / width, "valid").max() - 1) > 0.006:
-        findings.remark(
-            f"Rm is the highest sample, and noise or a sharp peak lifts it {lift:.1%} above its neighbours."
-        )
-    if not found.broke:
-        findings.remark(
-            "The curve shows no fall at its end. Unless it ends at the fracture, elongations are lower bounds."
-        )
-
-
-def _plot(found: Tensile, percent: Array, stress: Array, findings: Findings) -> None:
-    findings.plot(curve_plot(percent, stress, Series("Rm", [percent[stress.argmax()]], [found.rm], "points")))
-    if found.modulus and found.rp02:
-        origin = 100 * (PROOF_STRAIN + found.slack)
-        proof = origin + 100 * found.rp02 / found.modulus
-        furthest = np.maximum.accumulate(percent)
-        start, end = np.searchsorted(furthest, [-proof / 2, 2 * proof]) + np.array([0, 1])
-        marks = [Series("0.2 % line", [origin, proof], [0, found.rp02], "reference")]
-        marks += [Series("Rp0.2", [proof], [found.rp02], "points")]
-        findings.plot(curve_plot(percent[start:end], stress[start:end], *marks, title="Start of the curve"))
-
-
-def curve_plot(percent: Array, stress: Array, *marks: Series, title: str = "Stress and strain") -> Plot:
-    return Plot(title, "Strain (%)", "Stress (MPa)", [Series("measured", *keep_peaks(percent, stress)), *marks])
+    if record.ending == "unloading":
+        bound = " Rm is a lower bound." if record.stress[record.measured] > 0.99 * found.rm else ""
+        findings.remark(f"The specimen did not break: it was unloaded{reached}, so there is no elongation.{bound}")
+    elif record.ending == "open":
+        rising = np.nanmedian(record.stress[-3:]) > 0.99 * found.rm
+        which = "Rm and the elongations are" if rising else "the elongations are"
+        findings.remark(f"The curve shows no fall at its end. Unless it ends at the fracture, {which} lower bounds.")

@@ -2,14 +2,29 @@ import math
 
 from pydantic import Field
 
-from bench import Axis, Findings, Millimetres, Needs, Newtons, Percent, Run, StoredRun, Trip, protocol, read_recording
+from bench import (
+    Axis,
+    Findings,
+    InputError,
+    Millimetres,
+    Needs,
+    Newtons,
+    Percent,
+    Run,
+    StoredRun,
+    Trip,
+    protocol,
+    read_recording,
+)
 from protocols.materials import load_frame, tensile_results
 from protocols.materials.load_frame import CROSSHEAD, Speed, Tare
+from protocols.materials.measured import ModulusSettings
 from protocols.materials.tensile_live_curve import LiveCurve
+from protocols.materials.tensile_results import TensionCurveSettings
 from protocols.quantities import SquareMillimetres
 
 
-class TensionSettings(tensile_results.ModulusSettings):
+class TensionSettings(ModulusSettings):
     diameter: Millimetres = Field(5.0, gt=0)
     """Nominal. The operator is asked for the measured one..."""
     area: SquareMillimetres | None = Field(None, gt=0)
@@ -29,6 +44,8 @@ class TensionSettings(tensile_results.ModulusSettings):
     max_approach: Millimetres = Field(2.0, gt=0)
     """The run trips if the crosshead travels this far without a force, or after that without an extension."""
     tare: Tare = True
+    measure_neck: bool = False
+    """After the fracture, ask for the neck's diameter, or for its cross-section if area is given."""
 
 
 def needs(needs: Needs, settings: TensionSettings) -> None:
@@ -41,18 +58,21 @@ def needs(needs: Needs, settings: TensionSettings) -> None:
     else:
         needs.entry("diameter", "mm")
     needs.question("broken")
+    if settings.measure_neck:
+        needs.entry("neck", "mm^2" if settings.area else "mm")
     needs.results(**tensile_results.RESULTS)
     needs.steps("Pull")
 
 
 @protocol(TensionSettings, needs, rig="tensile")
 async def tension(run: Run, settings: TensionSettings) -> None:
-    """Pull a specimen until it breaks, for its modulus, Rp0.2, Rm and elongation.
+    """Pull a specimen until it breaks, for its modulus, Rp0.2, yield points, Rm and elongation.
 
-    The modulus is the steepest least-squares slope over a quarter of Rm. Rp0.2 is where the curve crosses that
-    line moved by 0.2 % of strain. Elongation is the permanent strain at fracture. Strain is the extensometer's, or
-    with none the crosshead's travel less the frame's give. Rm is the ultimate that a rotating-bending series
-    starts from.
+    The modulus is the slope of the steepest straight stretch below the proof stress. Rp0.2 is where the curve crosses
+    that line moved by 0.2 % of strain. ReH is the highest stress before a fall to a plateau, and ReL the plateau's
+    lowest after the first swing. Rm is the highest stress after that, and the ultimate that a rotating-bending series
+    starts from. Elongation is the permanent strain at fracture. Strain is the extensometer's, or with none the
+    crosshead's travel less the frame's give.
     """
     run.keep_samples(math.inf)  # the curve is evaluated from them
     area = run.saved.get("area") or await _fit_specimen(run, settings)
@@ -61,9 +81,7 @@ async def tension(run: Run, settings: TensionSettings) -> None:
         run.remark("The test was interrupted, and the specimen may have relaxed or aged meanwhile.")
     else:
         await load_frame.zero_the_force(run, axis, tare=settings.tare)
-        wiring = run.axes[CROSSHEAD]
-        measured = {"sensors": wiring.sensors, "sign": wiring.sign, "frame": wiring.table.stiffness}
-        run.checkpoint(area=area, gauge_length=settings.gauge_length, start=run.time, **measured)
+        run.checkpoint(area=area, gauge_length=settings.gauge_length, start=run.time, **load_frame.how_measured(run))
 
     run.step("Pull")
     at_rest = None if "origin" in run.saved else axis.extension
@@ -83,14 +101,32 @@ async def tension(run: Run, settings: TensionSettings) -> None:
             "The extension kept pace with the crosshead. If that channel is the crosshead's travel and no "
             "extensometer, the modulus includes the frame and is too low: name the channel position."
         )
+    run.afterwards(lambda stored: run.publish(_evaluated(stored)))
+    if settings.measure_neck and ending == "fall":
+        await axis.close()
+        run.checkpoint(final_area=await _measure_neck(run, settings, area))
 
-    def evaluate(stored: StoredRun) -> None:
-        findings = Findings()
-        if problem := tensile_results.evaluate_run(read_recording(stored.path), settings, findings):
-            findings.remark(f"Nothing was determined: {problem}.")
-        run.publish(findings, final=True)
 
-    run.afterwards(evaluate)
+def _evaluated(stored: StoredRun) -> Findings:
+    findings = Findings()
+    try:
+        as_run = tensile_results.as_run(stored)
+        settings = TensionCurveSettings.model_validate({name: value for name, value in as_run.items() if value})
+        measured = tensile_results.measured_in(stored, read_recording(stored.path), settings, findings)
+        tensile_results.evaluate(measured, settings, settings.final_area, findings)
+    except (ValueError, InputError) as error:
+        findings.remark(f"Nothing was determined: {error}.")
+    return findings
+
+
+async def _measure_neck(run: Run, settings: TensionSettings, area: float) -> float:
+    """Returns its cross-section."""
+    text = "Take the pieces out and put them together. What is the smallest"
+    if settings.area:
+        return await run.ask("neck", f"{text} cross-section?", min=area / 1000, max=area, area=area)
+    diameter = math.sqrt(4 * area / math.pi)
+    neck = await run.ask("neck", f"{text} diameter?", min=diameter / 30, max=diameter, diameter=diameter)
+    return min(math.pi * neck**2 / 4, area)
 
 
 async def _fit_specimen(run: Run, settings: TensionSettings) -> float:

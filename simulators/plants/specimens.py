@@ -20,6 +20,8 @@ class Metal(Settings):
     """Rm, reached after two thirds of the elongation."""
     elongation: Percent = Field(26.0, ge=1)
     """Permanent, at fracture."""
+    reduction_of_area: Percent = Field(60.0, ge=0, lt=100)
+    """At the neck, as the operator measures it."""
 
     @model_validator(mode="after")
     def _in_order(self) -> "Metal":

@@ -23,6 +23,11 @@ class Grips:
             return diameter
         if prompt.key == "fitted" and "area" in details:
             self._fit(float(details["area"]), float(details["gauge_length"]))
+        if prompt.key == "neck":
+            left = 1 - self._metal.reduction_of_area / 100
+            return (
+                float(details["area"]) * left if "area" in details else round(float(details["diameter"]) * left**0.5, 3)
+            )
         return float(bool(self.bar and self.bar.broken)) if prompt.key == "broken" else None
 
     def snapshot(self) -> dict[str, float]:

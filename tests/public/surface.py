@@ -109,7 +109,9 @@ def _marked(name, *, needed):
 
 
 def _defined_in(owner):
-    """The names that the body of a module or a class defines, or passes on with `import X as X`."""
+    """The names that the body of a module or a class defines, or passes on with `import X as X` or `__all__`."""
+    if hasattr(owner, "__path__"):
+        return owner.__all__
     tree = ast.parse(textwrap.dedent(inspect.getsource(owner)))
     names = []
     for node in tree.body[0].body if inspect.isclass(owner) else tree.body:

@@ -1,0 +1,110 @@
+"""A specimen's dimensions, as the title rows of an export state them."""
+
+import math
+import re
+
+from bench import InputError, Recording, convert
+from protocols.columns import converts
+from protocols.materials.curve_columns import Source
+
+AFTER = r"final|after|nach\b|bruch|apr[èe]s|rupture|fracture|break|neck|после|конечн|^[sdabl]_?[uf]$"
+NOT_THE_SPECIMEN = (
+    r"toler|correct|korrektur|roller|platen|\bpin\b|speed|rate\b|geschw|vitesse|скорост|total|gesamt|limit"
+)
+AREA = r"area|cross.?section|querschnitt|fläche|section|\baire\b|площад|сечени|\b[saf]_?[0oufо]$"
+WIDTH = r"width|breite|largeur|ширин|\bb_?[0ou]?$"
+THICKNESS = r"thickness|dicke|[ée]paisseur|толщин|\b(a_?[0ou]?|t|h)$"
+DIAMETER = r"diameter|durchmesser|diam[èe]tre|диаметр|\bd_?[0ouf]?$"
+TUBE = r"inner|outer|innen|außen|aussen|int[ée]rieur|ext[ée]rieur|внутр|наружн|wall|wand"
+OF_THE_GAUGE = (
+    r"(extensom|strain ?\d|standard ?(travel|weg)|course standard|geräte|fine strain).*(length|länge|longueur|l0)"
+    r"|(length|länge|longueur|l0).*(extensom|standard ?(travel|weg)|course standard|\bsw\b)|\bl_?e$|база|gl\d"
+)
+GAUGE_LENGTH = (
+    r"gau?ge.?length|messlänge|longueur (initiale|de (mesure|r[ée]f|base|jauge))|(расч[её]тн|начальн)\w* длина"
+    r"|\bl_?[0oо]$"
+)
+BETWEEN_THE_GRIPS = (
+    r"parallel.*length|versuchslänge|parallele länge|longueur (calibr|utile)|рабоч\w* длина|\bl_?c$"
+    r"|\((extension|displacement)\).*length"
+)
+GRIP_SEPARATION = r"grip.*(separation|distance)|einspannlänge|[ée]cartement|между захват"
+HEIGHT = r"height|höhe|hauteur|высот|\bh_?[0o]?$"
+LENGTH = r"(^|: *|specimen |proben)(length|länge|longueur|длина)$"
+
+_NUMBER = r"\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
+_UNIT_IN_KEY = re.compile(r"\s*(?:[\[(<]([^\[(<]*)[\])>]|,\s*(\S+))\s*$")
+
+
+class Stated:
+    """Each method gives None if the file does not say, and raises InputError if it says two things."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._source = recording.source
+        rows = [_dimension(key, text) for key, text in recording.metadata.items()]
+        self._rows = [row for row in rows if row and not re.search(NOT_THE_SPECIMEN, row[0], re.I)]
+        shapes = (text for key, text in recording.metadata.items() if re.search("geometr|shape|form", key, re.I))
+        self._shape = " ".join(shapes).lower()
+
+    def area(self, *, final: bool = False) -> float | None:
+        if area := self._find(AREA, "mm^2", "area", final=final):
+            return area
+        width, thickness, diameter = (
+            self._find(pattern, "mm", "area", final=final) for pattern in (WIDTH, THICKNESS, DIAMETER)
+        )
+        if any(re.search(TUBE, key, re.I) for key, _, _ in self._rows) or re.search("tub|rohr", self._shape):
+            return None
+        flat = width * thickness if width and thickness and not re.search("circ|round|rod|rund", self._shape) else None
+        round_ = math.pi * diameter**2 / 4 if diameter and not re.search("rect|flat|plate|flach", self._shape) else None
+        if flat and round_ and not final:
+            raise InputError(
+                f"{self._source}: states both a diameter, and a width and a thickness; say which holds with "
+                f'--set "area={flat:.5g} mm^2" or --set "diameter={diameter:g} mm"'
+            )
+        return None if flat and round_ else flat or round_
+
+    def gauge_length(self, source: Source, *, compression: bool) -> float | None:
+        """The length over which a column of that source was measured."""
+        order = [OF_THE_GAUGE, GAUGE_LENGTH]
+        if source == Source.CROSSHEAD:
+            order = [BETWEEN_THE_GRIPS, GAUGE_LENGTH, GRIP_SEPARATION]
+        if compression:
+            order = [*order, HEIGHT] if source == Source.GAUGE else [HEIGHT, *order]
+        found = (self._find(pattern, "mm", "gauge_length") for pattern in [*order, LENGTH])
+        return next(filter(None, found), None)
+
+    def _find(self, pattern: str, unit: str, setting: str, *, final: bool = False) -> float | None:
+        found = {
+            float(f"{convert(value, its_unit, unit):.6g}"): key
+            for key, values, its_unit in self._rows
+            for value in values
+            if re.search(pattern, key, re.I) and bool(re.search(AFTER, key, re.I)) == final
+            if value > 0 and converts(its_unit, unit)
+        }
+        if found and max(found) > 1.005 * min(found):
+            if final:
+                return None
+            both = " and ".join(f'"{key}" as {value:g}' for value, key in list(found.items())[:4])
+            raise InputError(f"{self._source}: states {both}; say which holds with --set {setting}=VALUE")
+        return next(iter(found), None)
+
+
+def _dimension(key: str, text: str) -> tuple[str, list[float], str] | None:
+    """The name, the values (several for several specimens) and the unit, wherever the row has that."""
+    key = re.sub(r" \(\d+\)$", "", key).strip(" :")  # the reader numbers a repeated name
+    if key == "title" and (line := re.fullmatch(rf"(\D+?\w)\s+({_NUMBER}\s*\D\S*)", text)):
+        key, text = line[1], line[2]
+    parts = re.fullmatch(
+        rf"(?:(\w{{1,3}}) )??(?:[\[(]?(\D\S*?)[\])]? )?({_NUMBER}(?:; {_NUMBER})*)(?:; …)? ?(\D.*)?", text
+    )
+    if not parts:
+        return None
+    unit = (parts[4] or parts[2] or "").strip("[]() ")
+    in_key = _UNIT_IN_KEY.search(key)
+    if in_key and any(converts(in_key[1] or in_key[2] or "", each) for each in ("mm", "mm^2")):
+        key, unit = key[: in_key.start()], unit or in_key[1] or in_key[2]
+    return (
+        key.replace("_", " ") if len(key) > 4 else key,
+        [float(each.replace(",", ".")) for each in parts[3].split("; ")],
+        unit,
+    )
