@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from bench.analysis.arrays import Array
 
 _CORE = 0.4
+_CLEARLY_ROUND = 0.95
+"""An arc is the form if it leaves less than this share of what a parabola leaves."""
 
 
 def even_positions(x: ArrayLike) -> Array | None:
@@ -26,6 +28,51 @@ def levelled(x: ArrayLike, heights: ArrayLike) -> Array:
     """The heights above their least-squares line."""
     along, z = np.asarray(x, dtype=float) - np.mean(np.asarray(x)), np.asarray(heights, dtype=float)
     return np.asarray(z - np.polyval(np.polyfit(along, z, 1), along))
+
+
+def form(x: ArrayLike, heights: ArrayLike) -> Array:
+    """The shape of a crowned or round part at each position: the least-squares parabola, or an arc that fits better.
+
+    A Gaussian filter turns curvature into an offset, and changing curvature into false roughness, so take this out
+    first. Positions and heights are in one unit.
+    """
+    positions, z = np.asarray(x, dtype=float), np.asarray(heights, dtype=float)
+    scale, middle = np.ptp(positions), z.mean()
+    u, v = (positions - positions.mean()) / scale, (z - middle) / scale
+
+    def fit(*terms: Array) -> tuple[Array, Array]:
+        columns = np.column_stack([np.ones(len(u)), u, *terms])
+        coefficients = np.linalg.lstsq(columns, v)[0]
+        return coefficients, columns @ coefficients
+
+    shape = fit(u**2)[1]
+    a, b, c = fit(u**2 + v**2)[0]  # a circle as v = a + bu + c(u² + v²), which holds for a straight line too
+    rest = a + b * u + c * u**2
+    if (4 * c * rest < 1).all():
+        root = np.sqrt(1 - 4 * c * rest)
+        arc = 2 * rest / (1 + root)
+        if np.std(v - arc) < _CLEARLY_ROUND * np.std(v - shape):
+            shape = fit(u**2, arc, (b + 2 * c * u) / root)[1]  # with room for a trace that was levelled or scaled
+    return np.asarray(middle + scale * shape)
+
+
+def mean_line(x: ArrayLike, heights: ArrayLike, cutoff: float) -> Array:
+    """The Gaussian mean line at rising positions, which may be uneven or have holes.
+
+    It is the straight line fitted about each point with the weights of `waviness`, and equals that wherever the
+    steps are even. Within half a cutoff of an end or a wide hole it rests on one side only, and is not to be trusted.
+    """
+    along, z = np.asarray(x, dtype=float) - np.mean(np.asarray(x)), np.asarray(heights, dtype=float)
+    step = min(np.ptp(along) / (len(along) - 1), cutoff / 5)
+    node = np.rint((along - along[0]) / step).astype(np.intp)
+
+    def summed(values: Array) -> Array:
+        return np.asarray(waviness(np.bincount(node, values), step, cutoff)[node])
+
+    weight = summed(np.ones(len(z)))
+    centre, height, square, product = (summed(each) / weight for each in (along, z, along**2, along * z))
+    slope = (product - centre * height) / np.maximum(square - centre**2, (cutoff / 100) ** 2)
+    return np.asarray(height + slope * (along - centre))
 
 
 def waviness(heights: ArrayLike, step: float, cutoff: float) -> Array:

@@ -43,7 +43,7 @@ def test_a_force_with_no_unit_is_divided_by_the_load_given(data):
 @pytest.mark.parametrize("window", [("from=468", "to=733"), ("from=0.468 mm", "to=733 µm")])
 def test_the_profile_matches_the_dektak(data, window):
     found = of_file("profile", data / "profile_dektak.csv", *window)
-    assert (found["ra"], found["rq"]) == approx((0.00525, 0.01143), abs=5e-6)
+    assert (found["ra"], found["rq"], found["rz"]) == approx((0.00525, 0.01143, 0.04917), abs=5e-6)
     assert found["rsk"] == approx(6.96, abs=0.005)
     assert (found["rk"], found["rpk"], found["rvk"]) == approx((0.01293, 0.03356, 0.00309), abs=1e-5)
     assert (found["mr1"], found["mr2"]) == approx((8.19, 88.92), abs=0.01)
