@@ -10,11 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bench.analysis.arrays import Array
+from bench.analysis.experiments import LackOfFit
 
 Flags = NDArray[np.bool_]
 
 _SAME_LEVEL = 0.005
 """Stresses within this share of each other are one level: a measured load is never twice the same."""
+_APART = 5
+"""Clusters of stresses are levels too, if they lie so many times further apart than any of them is wide."""
+_MOST_LEVELS = 50
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,29 @@ def stress_on_life(stress: Array, cycles: Array) -> StressLine:
     return StressLine(float(intercept), -float(slope), float(np.corrcoef(x, y)[0, 1]))
 
 
+def lack_of_fit(stress: Array, cycles: Array, alpha: float = 0.05) -> LackOfFit:
+    """Fisher's test of whether the line of `life_on_stress` is straight, in the manner of ASTM E739.
+
+    With n fractures on l levels, mᵢ on each: F = [Σ mᵢ (Ŷᵢ − Ȳᵢ)²/(l − 2)] / [Σ (Y − Ȳᵢ)²/(n − l)], where Y = lg N.
+    Nearly equal stresses are one level.
+    """
+    from scipy.special import fdtrc, fdtri
+
+    line, (x, y) = life_on_stress(stress, cycles), _logarithms(stress, cycles)
+    level = _levels(x, line)
+    count = int(level.max()) + 1
+    if count < 3:
+        raise ValueError("it needs fractures at three stress levels or more")
+    if count == len(y):
+        raise ValueError("it needs a stress level with two fractures or more")
+    means, freedom = _level_means(y, level), (count - 2, len(y) - count)
+    if (pure := float(np.sum((y - means) ** 2))) < 1e-20:
+        raise ValueError("the lives within each stress level are all alike")
+    missed = float(np.sum((line.intercept - line.k * _level_means(x, level) - means) ** 2))
+    f = missed / freedom[0] / (pure / freedom[1])
+    return LackOfFit(f, float(fdtri(*freedom, 1 - alpha)), float(fdtrc(*freedom, f)), freedom)
+
+
 def finite_zone(stress: Array, fractured: Flags) -> Flags:
     """The fractures above the highest level that has a run-out."""
     return np.asarray(fractured & (stress > stress[~fractured].max(initial=0) * (1 + _SAME_LEVEL)))
@@ -128,6 +155,31 @@ def most_likely_endurance_limit(stress: Array, fractured: Flags) -> float:
     if not best.x[1] > 0 or not x.min() <= -best.x[0] / best.x[1] <= x.max():
         raise ValueError("the share of fractures does not rise through one half within the tested levels")
     return float(10 ** (centre - unit * best.x[0] / best.x[1]))
+
+
+def _levels(x: Array, line: Regression) -> NDArray[np.intp]:
+    """The number of each lg σ's level. Clusters are sought only if most specimens have no equal."""
+    values, index = np.unique(x, return_inverse=True)
+    starts = [values[0]]
+    for value in values:
+        if value > starts[-1] + math.log10(1 + _SAME_LEVEL):
+            starts.append(value)
+    equal = np.searchsorted(starts, x, side="right") - 1
+    if 2 * np.sum(np.bincount(equal) == 1) <= len(x):
+        return equal
+    gaps = np.diff(values)
+    for least in np.sort(gaps)[::-1][1 : min(_MOST_LEVELS, len(starts) - 2)]:
+        level = np.append(0, np.cumsum(gaps >= least))
+        widest = np.bincount(level[1:], np.where(gaps < least, gaps, 0)).max()
+        # Lives that differ because their stresses do would pass for scatter, and hide a bend.
+        blur = line.k**2 * np.sum((x - _level_means(x, level[index])) ** 2)
+        if _APART * widest <= least and blur <= line.scatter**2 * (len(x) - level[-1] - 1) / 4:
+            return np.asarray(level[index])
+    return equal
+
+
+def _level_means(values: Array, level: NDArray[np.intp]) -> Array:
+    return np.asarray((np.bincount(level, values) / np.bincount(level))[level])
 
 
 def _logarithms(stress: Array, cycles: Array) -> tuple[Array, Array]:

@@ -35,6 +35,39 @@ def test_life_on_stress_with_its_band():
     assert [round(float(edge)) for edge in line.band(0.01)] == [321, 646]
 
 
+def test_lack_of_fit_of_the_published_example():
+    test = sn.lack_of_fit(STRAINS, LIVES)
+    assert (round(test.f, 2), round(test.critical, 2), test.freedom, test.adequate) == (3.62, 5.79, (2, 5), True)
+
+
+@pytest.mark.parametrize("error", [0, 0.001])
+def test_lack_of_fit_is_an_analysis_of_variance_even_where_levels_come_in_pairs(error):
+    random, stress = np.random.default_rng(1), np.repeat([400.0, 392, 300, 294, 200, 196], 3)
+    y = 12 - 3 * np.log10(stress) + random.normal(0, 0.1, 18)
+    line = stats.linregress(np.log10(stress), y)
+    pure = 2 * y.reshape(6, 3).var(axis=1, ddof=1).sum()
+    f = (18 * y.var() * (1 - line.rvalue**2) - pure) / 4 / (pure / 12)
+    test = sn.lack_of_fit(stress * (1 + random.uniform(-error, error, 18)), 10**y)
+    assert (test.f, test.freedom) == (pytest.approx(f, rel=1e-9 + 30 * error), (4, 12))
+
+
+def test_lack_of_fit_rejects_one_straight_line_in_twenty():
+    assert 11 <= sum(not sn.lack_of_fit(*series(seed)[:2]).adequate for seed in range(400)) <= 29
+
+
+@pytest.mark.parametrize(
+    ("stress", "lives", "why"),
+    [
+        ([300, 280, 260, 240, 220], [1, 3, 4, 9, 20], "two fractures or more"),
+        ([300, 300, 200, 200], [1, 2, 30, 40], "three stress levels"),
+        ([300, 300, 250, 200], [1, 1, 7, 40], "all alike"),
+    ],
+)
+def test_lack_of_fit_needs_repeats(stress, lives, why):
+    with pytest.raises(ValueError, match=why):
+        sn.lack_of_fit(np.array(stress, float), 1e4 * np.array(lives))
+
+
 def test_the_band_covers_the_true_line_as_often_as_it_claims():
     """The claim is for the whole line, so it is checked far beyond the tested levels."""
     levels = 185 * 10 ** (0.05 * np.tan(np.linspace(-1.55, 1.55, 400)))
