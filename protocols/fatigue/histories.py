@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bench import (
-    Array,
     Column,
     Findings,
     Grid,
@@ -15,19 +14,20 @@ from bench import (
     Plot,
     Recording,
     Series,
+    StoredRun,
     analyzer,
     convert,
     find_column,
     with_unit,
 )
 from bench.analysis.damage import equivalent_amplitudes, fullness
-from bench.analysis.markov import MarkovMatrix, irregularity
+from bench.analysis.markov import irregularity
 from bench.analysis.rainflow import Cycles, count_cycles
 from protocols.columns import ChannelSettings
-from protocols.fatigue.tally import DamageRule, DamageSettings, Tally
+from protocols.fatigue.loads import LEAST_TURNING_POINTS, matrix_of, samples_of
+from protocols.fatigue.stored_count import StoredCount, as_run
+from protocols.fatigue.tally import NEED_THE_ULTIMATE, DamageRule, DamageSettings, Tally
 
-CHUNK = 100_000
-LEAST_TURNING_POINTS = 20
 MOST_TURNING_POINTS = 2_000_000
 
 
@@ -39,7 +39,7 @@ class HistorySettings(ChannelSettings, DamageSettings):
 
     @model_validator(mode="after")
     def _correction_is_possible(self) -> "HistorySettings":
-        if self.correction in ("goodman", "gerber") and self.ultimate is None:
+        if self.correction in NEED_THE_ULTIMATE and self.ultimate is None:
             raise ValueError(f"the {self.correction} correction needs the ultimate; add it")
         return self
 
@@ -62,25 +62,28 @@ class MarkovSettings(HistorySettings):
     """The same seed draws the same sequence."""
 
 
-@analyzer(RainflowSettings)
+@analyzer(RainflowSettings, again={"spectrum-fatigue": as_run})
 def rainflow(recordings: Sequence[Recording], settings: RainflowSettings, findings: Findings) -> None:
     """Rainflow count of one channel, by the three-point method with the residue as half cycles.
 
     Counts, ranges and damage come from the cycles as they are. Only the matrix and the table are in classes.
+
+    A spectrum-fatigue run is evaluated as it was while it ran: in MPa, with its own gate and curve. With a channel
+    named, that channel's stored samples are counted like a file's.
     """
-    column = find_column(recordings, settings.channel)
-    samples, rule = samples_of(column, findings), _rule(settings, column)
-    low, high = float(samples.min()), float(samples.max())
-    gate = _amount("gate", settings.gate, column, high - low) or 0
-    tally = Tally(low, high if high > low else low + 1, gate, rule, {})
+    run = StoredRun.behind(recordings[0], "spectrum-fatigue") if len(recordings) == 1 else None
     try:
-        for start in range(0, len(samples), CHUNK):
-            tally.add(samples[start : start + CHUNK])
+        if run and settings.channel is None:
+            column = Column("stress", "MPa", np.empty(0), source=recordings[0].source)
+            count = StoredCount(run, recordings[0])
+            gate = _amount("gate", settings.gate, column, count.programme_range) or 0
+            tally = count.evaluated(gate, _rule(settings, column) or count.rule, findings)
+        else:
+            column = find_column(recordings, settings.channel)
+            tally = _counted(column, _as_for_a_file(settings, findings) if run else settings, findings)
         tally.report(findings, column.unit)
     except ValueError as error:
         raise InputError(f"{column.source}: {error}; check the ultimate and its unit") from None
-    if rule is None:
-        findings.remark("For a damage sum, give the S-N curve: knee_amplitude, knee_cycles and k.")
     counts = tally.ended().matrix.sum(axis=1)
     units = {"above": column.unit, "up_to": column.unit, "cycles": ""}
     for row in np.flatnonzero(counts)[::-1]:
@@ -89,6 +92,38 @@ def rainflow(recordings: Sequence[Recording], settings: RainflowSettings, findin
         exceeded = Series(column.name, counts[::-1].cumsum(), tally.ranges[:0:-1])
         label = with_unit("Range", column.unit)
         findings.plot(Plot("Load spectrum", "Cycles in this class or above", label, [exceeded], True))
+
+
+def _counted(column: Column, settings: RainflowSettings, findings: Findings) -> Tally:
+    samples, rule = samples_of(column, findings), _rule(settings, column)
+    low, high = float(samples.min()), float(samples.max())
+    tally = Tally(
+        low, high if high > low else low + 1, _amount("gate", settings.gate, column, high - low) or 0, rule, {}
+    )
+    tally.add(samples)
+    if rule is None:
+        findings.remark("For a damage sum, give the S-N curve: knee_amplitude, knee_cycles and k.")
+    return tally
+
+
+def _as_for_a_file(settings: RainflowSettings, findings: Findings) -> RainflowSettings:
+    """Only what the user gave, since the run's own gate and curve are for stresses."""
+    findings.remark(
+        "The stored samples of the channel were counted as they are, without the run's zero, gate and curve. "
+        "For the run's own count, leave out channel."
+    )
+    given = {name: getattr(settings, name) for name in settings.model_fields_set}
+    if given.get("correction") in NEED_THE_ULTIMATE and "ultimate" not in given:
+        raise InputError(f"--set: the {given['correction']} correction needs the ultimate; add it")
+    plain = RainflowSettings(**given)
+    changed = plain.model_dump(exclude_defaults=True)
+    if plain.knee_amplitude is None and (unused := [name for name in DamageSettings.model_fields if name in changed]):
+        raise InputError(
+            f"--set: {unused[0]} would have no effect with no curve; add knee_amplitude, or leave out channel"
+        )
+    if plain.ultimate and plain.correction not in NEED_THE_ULTIMATE:
+        raise InputError("--set: ultimate would have no effect; leave it out, or set correction to goodman or gerber")
+    return plain
 
 
 @analyzer(MarkovSettings)
@@ -103,7 +138,7 @@ def markov(recordings: Sequence[Recording], settings: MarkovSettings, findings: 
     matrix = matrix_of(column, samples_of(column, findings), settings.classes)
     length = settings.length or min(len(matrix.points), MOST_TURNING_POINTS)
     drawn = matrix.draw(length - length % 2, np.random.default_rng(settings.seed))
-    rule, ultimate = _rule(settings, column), _amount("ultimate", settings.ultimate, column)
+    rule, ultimate = _rule(settings, column), _ultimate(settings, column)
     findings.result("turning_points", len(matrix.points))
     severities, spectra = [], []
     for prefix, label, points in (("", "record", matrix.points), ("drawn_", "drawn", drawn)):
@@ -135,26 +170,6 @@ def markov(recordings: Sequence[Recording], settings: MarkovSettings, findings: 
     findings.plot(Plot("Start of the drawn sequence", "Turning point", with_unit(column.name, column.unit), [start]))
 
 
-def samples_of(column: Column, findings: Findings) -> Array:
-    """The numbers in order. Counting needs no rate."""
-    present = np.flatnonzero(np.isfinite(column.values))
-    if len(present) < 2:
-        raise InputError(f"{column.source}: {column.name} holds fewer than two numbers; choose another channel")
-    if gaps := len({*column.breaks, *present[1:][np.diff(present) > 1].tolist()}):
-        findings.remark(f"{column.name} has {gaps} gap(s). It was joined across them, so their cycles are missing.")
-    return column.values[present]
-
-
-def matrix_of(column: Column, samples: Array, classes: int) -> MarkovMatrix:
-    matrix = MarkovMatrix.of(samples, classes) if np.ptp(samples) else None
-    if matrix is None or len(matrix.points) < LEAST_TURNING_POINTS:
-        raise InputError(
-            f"{column.source}: {column.name} has {len(matrix.points) if matrix else 0} turning points in {classes} "
-            f"classes, but a Markov matrix needs {LEAST_TURNING_POINTS} or more; use a longer record"
-        )
-    return matrix
-
-
 def _exceedances(label: str, cycles: Cycles, weight: float) -> Series:
     ranges, classes = np.unique(cycles.ranges.astype(np.float32), return_inverse=True)
     return Series(label, np.bincount(classes, cycles.counts)[::-1].cumsum() * weight, ranges[::-1])
@@ -162,7 +177,11 @@ def _exceedances(label: str, cycles: Cycles, weight: float) -> Series:
 
 def _rule(settings: HistorySettings, column: Column) -> DamageRule | None:
     knee = _amount("knee_amplitude", settings.knee_amplitude, column)
-    return DamageRule(settings, knee, _amount("ultimate", settings.ultimate, column)) if knee else None
+    return DamageRule(settings, knee, _ultimate(settings, column)) if knee else None
+
+
+def _ultimate(settings: HistorySettings, column: Column) -> float | None:
+    return _amount("ultimate", settings.ultimate, column) if settings.correction in NEED_THE_ULTIMATE else None
 
 
 def _amount(setting: str, text: str | None, column: Column, whole: float | None = None) -> float | None:
@@ -179,4 +198,5 @@ def _amount(setting: str, text: str | None, column: Column, whole: float | None 
     except ValueError:
         pass
     how = f'in {column.unit} or with a like unit, such as "2.5 {column.unit}",' if column.unit else "with no unit"
-    raise InputError(f'--set {setting} is "{text}", but a number above zero {how} is needed')
+    remedy = "" if column.unit else f'; or give the channel its unit with --unit "{column.name}=UNIT"'
+    raise InputError(f'--set {setting} is "{text}", but a number above zero {how} is needed{remedy}')

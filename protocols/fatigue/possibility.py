@@ -35,6 +35,8 @@ def possibility(recordings: Sequence[Recording], settings: PossibilitySettings, 
     rows, unit = data_rows(table, [stress, strength], findings), stress.unit or strength.unit
     curves = {}
     for label, column in (("stress", stress), ("strength", strength)):
+        if unit and not column.unit:
+            findings.remark(f"{column.name} has no unit, and was taken to be in {unit}; --unit COLUMN=UNIT gives one.")
         cells = cells_of(column)
         filled = [row for row in rows if cells[row]]
         require_cells(column, filled, np.isfinite(column.values[filled]), "a number is needed")

@@ -14,7 +14,7 @@ from bench import Array, Findings, InputError, Settings, convert, find_column, r
 from bench.analysis.markov import MarkovMatrix, turning_points
 from protocols.columns import converts
 from protocols.fatigue.counts import Count
-from protocols.fatigue.histories import matrix_of, samples_of
+from protocols.fatigue.loads import matrix_of, samples_of
 from protocols.quantities import Megapascals, SquareMillimetres
 
 CONSTANT_AMPLITUDE = 280.0

@@ -61,8 +61,8 @@ async def rotating_bending(run: Run, settings: RotatingBendingSettings) -> None:
     lowers the next stress by a step and a run-out repeats it; while there are run-outs but fewer than three
     fractures, the stress goes up instead.
 
-    k is the slope of lg N on lg σ over all fractures, with a 95 % confidence band for the line. The results
-    are those of the first group.
+    k is the slope of lg N on lg σ over all fractures, with a 95 % confidence band for the line. The other
+    results are as in `hilbench analyze sn`, and all are those of the first group.
     """
     await tare_load(run, load_for((settings.stresses or [settings.first])[0], settings.diameters[0], settings.arm))
     for group in settings.diameters:

@@ -9,12 +9,14 @@ import numpy as np
 
 from bench import Findings, InputError, Plot, Recording, Series, analyzer
 from bench.analysis import sn as methods
-from protocols.fatigue.specimens import Specimens, TableSettings, read_specimens
+from bench.analysis.sn_limit import Candidate, candidate_lines
+from protocols.fatigue.specimens import Specimens, TableSettings, is_as_run, read_specimens
 
 RESULTS = {
     "k": "", "intercept": "", "scatter": "", "k_finite_zone": "", "k_likelihood": "",
     "tan_alpha": "", "stress_intercept": "", "correlation": "",
     "endurance_limit": "MPa", "fractures": "", "runouts": "",
+    "lack_of_fit_f": "", "critical_f": "", "adequate": "",
 }  # fmt: skip
 TABLES = {
     "groups": {"group": "", "k": "", "tan_alpha": "", "correlation": "", "scatter": "", "fractures": "", "runouts": ""},
@@ -23,11 +25,22 @@ TABLES = {
 METHODS = (
     "k, intercept and scatter: least squares of lg N = intercept − k lg σ over all fractures; scatter is the "
     "deviation of lg N. k finite zone: the same over the fractures above the highest run-out.",
-    "k likelihood: maximum likelihood with log-normal lives, which counts run-outs as longer lives. "
-    "Endurance limit: maximum likelihood of a probit in lg σ, where half the specimens run out.",
+    "Endurance limit: maximum likelihood of a probit in lg σ, where half the specimens run out. "
+    "Lack of fit: Fisher's test at the 5 % level of whether the line of k is straight, against the scatter of "
+    "the fractures that share a stress level.",
     "tan alpha, stress intercept and correlation: least squares of lg σ = stress intercept − tan α lg N "
     "over all fractures.",
 )
+MODELS = {
+    "straight": "a straight line with no endurance limit, on which run-outs are longer lives",
+    "limit": "a line with a scattered endurance limit, below which a specimen never breaks",
+    "knee": "a line that turns into an endurance limit at a knee, beyond which no specimen breaks",
+}
+DECISIVE = 2.0
+"""A model whose support is less by this, a likelihood ratio of 7, is out of the running."""
+SAME_SLOPE = 0.05
+UNCERTAIN = 0.3
+"""An uncertainty beyond this share of k is remarked on."""
 MAX_GROUPS = 12
 
 T = TypeVar("T")
@@ -38,17 +51,18 @@ class SnSettings(TableSettings):
     """The column that tells the groups apart. Several files are one group each."""
 
 
-@analyzer(SnSettings)
+@analyzer(SnSettings, again={"rotating-bending": lambda run: {"runout": run.settings["runout"]}})
 def sn(recordings: Sequence[Recording], settings: SnSettings, findings: Findings) -> None:
     """The S-N curve of a table of specimens, or of rotating-bending runs.
 
-    k is the slope of lg N on lg σ over all fractures, with a 95 % confidence band for the line. The other
-    slopes name their method. With several groups, the results are those of the first.
+    k is the slope of lg N on lg σ over all fractures, with a 95 % confidence band for the line, and a test of
+    its straightness where levels are repeated. k likelihood takes in the run-outs, with an endurance limit if they
+    call for one. The other slopes name their method. With several groups, the results are those of the first.
     """
     specimens = read_specimens(recordings, settings, findings, group=settings.group)
     if len(specimens.groups()) > MAX_GROUPS:
         raise InputError(f"{recordings[0].source}: has more than {MAX_GROUPS} groups; check --set group=COLUMN")
-    if problem := evaluate(specimens, findings):
+    if (problem := evaluate(specimens, findings)) and not is_as_run(recordings, settings, "rotating-bending"):
         raise InputError(f"{recordings[0].source}: {problem}; test more specimens, or check the table")
 
 
@@ -72,6 +86,11 @@ def evaluate(specimens: Specimens, findings: Findings) -> str | None:
         if len(groups) > 1:
             row = {key: figures.get(key) for key in TABLES["groups"] if key != "group"}
             findings.row("groups", TABLES["groups"], group=name, **row)
+        if figures.get("adequate") is False:
+            findings.remark(
+                f"{prefix}The fractures do not lie on a straight line (F = {figures['lack_of_fit_f']:.3g}, against a "
+                f"critical {figures['critical_f']:.3g}), so no single slope holds for all of their levels."
+            )
         if name in lines and lines[name].k <= 0:
             findings.remark(f"{prefix}Life does not fall as stress rises, so this is no S-N curve: check the data.")
     for name, other in itertools.combinations(lines, 2):
@@ -102,18 +121,48 @@ def _figures(group: Specimens, line: methods.Regression | None, findings: Findin
 
     figures |= {"k": line.k, "intercept": line.intercept, "scatter": line.scatter}
     attempt("scatter or band", line.band, stress)
+    if (error := _error_of_k(line)) > UNCERTAIN * abs(line.k):
+        findings.remark(f"The fractures fix the slope only loosely: k is good to ± {error:.1f}, at 95 % confidence.")
     zone = methods.finite_zone(stress, fractured)
     above = stress[zone], cycles[zone]
     if finite := attempt("k finite zone (above the highest run-out)", methods.life_on_stress, *above):
         figures["k_finite_zone"] = finite.k
-    if likely := attempt("k likelihood", methods.most_likely_line, stress, cycles, fractured):
-        figures["k_likelihood"] = likely.k
+    if candidates := attempt("k likelihood", candidate_lines, stress, cycles, fractured):
+        figures["k_likelihood"] = candidates[0].k
+        _say_which_model(candidates, findings)
+    if test := attempt("test of lack of fit", methods.lack_of_fit, *group.fractures()):
+        figures |= {"lack_of_fit_f": test.f, "critical_f": test.critical, "adequate": test.adequate}
     if turned := attempt("tan alpha", methods.stress_on_life, *group.fractures()):
         figures |= {"tan_alpha": turned.tan_alpha, "stress_intercept": turned.intercept}
         figures["correlation"] = turned.correlation
     if limit := attempt("endurance limit", methods.most_likely_endurance_limit, stress, fractured):
         figures["endurance_limit"] = limit
     return figures
+
+
+def _error_of_k(line: methods.Regression) -> float:
+    """Half its 95 % confidence interval. NaN for two fractures."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(line.count - 2, 0.975)) * line.scatter / math.sqrt(line.spread)
+
+
+def _say_which_model(candidates: Sequence[Candidate], findings: Findings) -> None:
+    best, *others = candidates
+    if not others:
+        findings.remark("k likelihood: with no run-outs, maximum likelihood gives the same line as least squares.")
+        return
+    findings.remark(f"k likelihood: maximum likelihood with log-normal lives about {MODELS[best.model]}.")
+    for other in others:
+        if abs(other.k - best.k) <= SAME_SLOPE * abs(best.k):
+            continue
+        if best.support - other.support < DECISIVE:
+            findings.remark(
+                f"k likelihood is not firm: these specimens cannot tell its model from {MODELS[other.model]}, "
+                f"which gives {other.k:.3g}. More specimens, or a higher run-out count, would."
+            )
+        elif other.model == "straight":
+            findings.remark(f"A line with no endurance limit would have k = {other.k:.3g}, but fits clearly worse.")
 
 
 def _series(name: str, group: Specimens, line: methods.Regression | None, groups: int) -> list[Series]:

@@ -1,7 +1,7 @@
 """A table of fatigue specimens: from a run, or from a file as somebody typed it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ class TableSettings(OutcomeSettings):
     cycles: str | None = None
     """The column of lives, likewise."""
     runout: Count | None = None
-    """Specimens that lasted so many cycles are run-outs. For tables with no outcome column."""
+    """Specimens that lasted so many cycles are run-outs, whatever became of them later."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,11 @@ class Specimens:
     def fractures(self) -> tuple[Array, Array]:
         return self.stress[self.fractured], self.cycles[self.fractured]
 
+    def stopped_at(self, runout: float) -> "Specimens":
+        """As if no test had gone on beyond so many cycles."""
+        fractured = self.fractured & (self.cycles < runout)
+        return replace(self, cycles=np.minimum(self.cycles, runout), fractured=fractured)
+
     def groups(self) -> dict[str, "Specimens"]:
         members: dict[str, list[int]] = {}
         for row, name in enumerate(self.group):
@@ -73,14 +78,26 @@ class Specimens:
         }
 
 
-def stored_rows(recording: Recording) -> list[dict[str, Any]] | None:
-    """The specimens of a run folder; None for a file."""
-    if not Path(recording.source).is_dir():
-        return None
-    tables = StoredRun(Path(recording.source)).manifest["tables"]
+def stored_rows(run: StoredRun) -> list[dict[str, Any]]:
+    tables = run.manifest["tables"]
     if "specimens" not in tables:
-        raise InputError(f"{recording.source}: has no finished specimens; give a rotating-bending or staircase run")
+        raise InputError(f"{run.path}: has no finished specimens; give a rotating-bending or staircase run")
     return list(tables["specimens"]["rows"])
+
+
+def stored_column(run: StoredRun, setting: str, given: str | None, *choices: str) -> str:
+    """The column of a run's specimens that a setting names, or else the first of those that it may name."""
+    if (name := (given or choices[0]).strip().casefold()) not in choices:
+        raise InputError(
+            f'--set {setting} is "{given}", but for the run {run.path} it can only be {" or ".join(choices)}; '
+            "change it, or leave it out"
+        )
+    return name
+
+
+def is_as_run(recordings: Sequence[Recording], settings: Settings, protocol: str) -> bool:
+    """One run of this protocol, with no settings given. If it is too thin for a result, that is what it found."""
+    return len(recordings) == 1 and not settings.model_fields_set and bool(StoredRun.behind(recordings[0], protocol))
 
 
 def read_specimens(
@@ -94,17 +111,39 @@ def read_specimens(
     """Runs are grouped by diameter. Each file is a group, unless a column of them is named."""
     parts, names = [], list[str]()
     stems = [Path(recording.source).stem for recording in recordings]
-    for recording, stem in zip(recordings, stems, strict=True):
-        if (rows := stored_rows(recording)) is not None:
-            parts.append(Specimens.of_rows(rows, "level" if staircase else "stress"))
+    runs = [StoredRun.behind(recording) for recording in recordings]
+    for recording, stem, run in zip(recordings, stems, runs, strict=True):
+        if run:  # beside a table, the settings that name columns are meant for that
+            key = _stress_of_a_run(run, settings, group, staircase) if all(runs) else None
+            parts.append(_stored(run, key or ("level" if staircase else "stress"), settings.runout))
         else:
             parts.append(_typed(typed_table(recording, findings), settings, findings, group, staircase))
         names += [name or (stem if stems.count(stem) == 1 else recording.source) for name in parts[-1].group]
     if len(units := {part.unit for part in parts}) > 1:
         shown = " and ".join(f'"{unit}"' for unit in sorted(units))
-        raise InputError(f"the tables give their stresses in {shown}; put like units in their headings")
+        raise InputError(f"the tables give their stresses in {shown}; supply a missing unit with --unit COLUMN=UNIT")
     stress, cycles = np.concatenate([part.stress for part in parts]), np.concatenate([part.cycles for part in parts])
     return Specimens(stress, cycles, np.concatenate([part.fractured for part in parts]), names, parts[0].unit)
+
+
+def _stress_of_a_run(run: StoredRun, settings: TableSettings, by: str | None, staircase: bool) -> str:
+    """Only here is there a choice, between the measured and the planned one. The other columns can be confirmed."""
+    stored_column(run, "cycles", settings.cycles, "cycles")
+    stored_column(run, "outcome", settings.outcome, "fractured")
+    stored_column(run, "group", by, "group", "diameter")
+    return stored_column(run, "stress", settings.stress, *(("level", "stress") if staircase else ("stress", "level")))
+
+
+def _stored(run: StoredRun, stress: str, runout: int | None) -> Specimens:
+    specimens, own = Specimens.of_rows(stored_rows(run), stress), run.settings.get("runout")
+    if runout is None or runout == own:
+        return specimens
+    if own and runout > own:
+        raise InputError(
+            f"--set runout is {runout}, but the run {run.path} stopped its specimens at {own} cycles; "
+            "give a lower count, or leave it out"
+        )
+    return specimens.stopped_at(runout)
 
 
 def _typed(table: Recording, settings: TableSettings, findings: Findings, by: str | None, staircase: bool) -> Specimens:
@@ -119,6 +158,14 @@ def _typed(table: Recording, settings: TableSettings, findings: Findings, by: st
     else:
         lives, lasted = None, np.zeros(len(rows), bool)
 
+    if not outcome:
+        refuse_a_mark(table, settings)
+    if settings.runout and lives is None:
+        raise InputError(
+            f"--set runout needs the life of each specimen, which {table.source} does not give; "
+            "leave it out, or name their column with --set cycles=COLUMN"
+        )
+
     if outcome:
         fractured = read_outcomes(outcome, rows, lives, settings.runout_mark, findings)
         require_cells(outcome, rows, ~(lasted & fractured), "its life is marked as a run-out; mend one")
@@ -129,6 +176,10 @@ def _typed(table: Recording, settings: TableSettings, findings: Findings, by: st
         if not (lasted.any() or settings.runout):
             _without_outcomes(table, lives, findings)
     if settings.runout and lives is not None:
+        if not (lives >= settings.runout).any():
+            findings.remark(f"{table.source}: no specimen lasted {settings.runout} cycles, so runout marks none.")
+        elif outcome and (fractured & (lives >= settings.runout)).any():
+            lives = np.minimum(lives, settings.runout)  # a later fracture says nothing about outlasting its own life
         fractured &= lives < settings.runout
 
     roles = {"stress": stress, "cycles": cycles, "outcomes": outcome}
@@ -140,6 +191,15 @@ def _typed(table: Recording, settings: TableSettings, findings: Findings, by: st
     levels, unit = _levels(stress, rows)
     names = _names(group, rows) if group else [""] * len(rows)
     return Specimens(levels, np.full(len(rows), np.nan) if lives is None else lives, fractured, names, unit)
+
+
+def refuse_a_mark(table: Recording, settings: OutcomeSettings) -> None:
+    """For a table in which no outcome column was found."""
+    if settings.runout_mark is not None:
+        raise InputError(
+            f'--set runout_mark is "{settings.runout_mark}", but no column of {table.source} was found to hold '
+            "outcomes; name it with --set outcome=COLUMN, or leave the mark out"
+        )
 
 
 def _level_and_life(table: Recording, settings: TableSettings, staircase: bool) -> tuple[Column, Column | None]:

@@ -20,6 +20,10 @@ LEAD_IN = (0.1, -0.1, 0.25, 0.0, 0.3, -0.3, 0.0, -0.45, 0.45, 0.1, 0.6, -0.6, -0
 """Shares of the largest amplitude, with means that vary, from which the correction learns the actuator."""
 LOST = 0.3
 """A peak that misses by this share of the largest amplitude trips the run at once."""
+ROOM = 0.05
+"""The rainflow matrix spans the programme and zero, and this share of the programme's range more on either side."""
+WILD = 0.02
+"""A reading of the force that stands out by less than this share of the largest amplitude is never wild."""
 JUDGED_OVER = 40
 TREND = "Stiffness"
 TREND_POINTS = 500
@@ -107,7 +111,7 @@ class _Test:
         self._notes.remark(f"The programme's stresses lie between {low:.4g} and {high:.4g} MPa.")
         self._middle, self._amplitude = (high + low) / 2 * settings.area, (high - low) / 2 * settings.area
         rule = DamageRule(settings, settings.knee_amplitude, settings.ultimate)
-        room = 0.05 * (high - low)
+        room = ROOM * (high - low)
         span = min(low, 0) - room, max(high, 0) + room
         self._tally = Tally(*span, (high - low) * settings.gate / 100, rule, saved.get("tally", {}))
         self._tally.restore_matrix(run.plots)
@@ -130,7 +134,7 @@ class _Test:
             reader = PeakReader(0.5 / settings.frequency, self._middle)
             stiffness = Stiffness(self._middle - self._amplitude, self._middle + self._amplitude)
             before, saved_at = None, run.time
-            least = {"force": self._amplitude / 50, "displacement": LEAST_TRAVEL}
+            least = {"force": WILD * self._amplitude, "displacement": LEAST_TRAVEL}
             async with asyncio.TaskGroup() as tasks:
                 sending = tasks.create_task(self._send(correction, reader))
                 async for block in Tamed(run, blocks, least, wild_on_flanks):

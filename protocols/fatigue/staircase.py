@@ -56,6 +56,5 @@ async def staircase(run: Run, settings: StaircaseSettings) -> None:
 
 def _evaluated(rows: list[dict[str, Any]], settings: StaircaseSettings) -> Findings:
     findings = Findings()
-    if problem := up_and_down.evaluate(Specimens.of_rows(rows, "level"), settings.step, settings, findings):
-        findings.remark(f"No endurance limit was determined: {problem}.")
+    up_and_down.evaluate(Specimens.of_rows(rows, "level"), settings.step, settings, findings)
     return findings

@@ -15,6 +15,8 @@ from protocols.fatigue.counts import Count
 
 MATRIX = "Rainflow matrix"
 CLASSES = 32
+CHUNK = 100_000
+NEED_THE_ULTIMATE = ("goodman", "gerber")
 
 
 class DamageSettings(Settings):
@@ -59,7 +61,8 @@ class Tally:
         self.matrix = np.zeros((CLASSES, CLASSES))
 
     def add(self, samples: Array) -> None:
-        self._sum_up(self._counter.add(samples))
+        for start in range(0, len(samples), CHUNK):
+            self._sum_up(self._counter.add(samples[start : start + CHUNK]))
 
     def state(self) -> dict[str, Any]:
         """All but the matrix, which its plot keeps."""

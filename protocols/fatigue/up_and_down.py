@@ -1,13 +1,14 @@
 """The evaluation of a staircase, live or from a table."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from bench import Findings, InputError, Percent, Plot, Recording, Series, Settings, analyzer
+from bench import Findings, InputError, Percent, Plot, Recording, Series, Settings, StoredRun, analyzer
 from bench.analysis.staircase import LEAST_VARIANCE, dixon_mood
-from protocols.fatigue.specimens import Specimens, TableSettings, read_specimens
+from protocols.fatigue.specimens import Specimens, TableSettings, is_as_run, read_specimens
 from protocols.plotting import level
 from protocols.quantities import Megapascals
 
@@ -26,17 +27,26 @@ class StaircaseTableSettings(LimitSettings, TableSettings):
     """If not given, the spacing of the levels."""
 
 
-@analyzer(StaircaseTableSettings)
+def _as_run(run: StoredRun) -> dict[str, Any]:
+    return {name: run.settings[name] for name in ("probability", "confidence", "step", "runout")}
+
+
+@analyzer(StaircaseTableSettings, again={"staircase": _as_run})
 def staircase(recordings: Sequence[Recording], settings: StaircaseTableSettings, findings: Findings) -> None:
     """The endurance limit from an up-and-down table, by Dixon and Mood's count of the rarer outcome.
 
-    The lower limit is the mean less the deviation times the one-sided tolerance factor.
+    The lower limit is the mean less the deviation times the one-sided tolerance factor. A run is evaluated on
+    its planned levels, with its own step, probability and confidence.
     """
     specimens = read_specimens(recordings, settings, findings, staircase=True)
     if len(specimens.groups()) > 1:
         raise InputError(f"{recordings[0].source}: holds several groups, but a staircase has one; give them one by one")
-    if problem := evaluate(specimens, settings.step, settings, findings):
+    problem = evaluate(specimens, settings.step, settings, findings)
+    if problem and not is_as_run(recordings, settings, "staircase"):
         raise InputError(f"{recordings[0].source}: {problem}; test more specimens, or check the table")
+    units = {"stress": specimens.unit, "cycles": "", "fractured": ""}
+    for row in zip(specimens.stress, specimens.cycles, specimens.fractured, strict=True):
+        findings.row("evaluated", units, **dict(zip(units, row, strict=True)))
 
 
 def evaluate(specimens: Specimens, step: float | None, settings: LimitSettings, findings: Findings) -> str | None:
@@ -50,8 +60,9 @@ def evaluate(specimens: Specimens, step: float | None, settings: LimitSettings, 
     try:
         found = dixon_mood(stress, fractured, step)
     except ValueError as error:
+        findings.remark(f"No endurance limit was determined: {error}.")
         return str(error)
-    lower = found.lower_limit(settings.probability / 100, settings.confidence / 100)
+    lower = found.lower_limit(settings.probability / 100, settings.confidence / 100) if found.deviation else None
     findings.result("endurance_limit", found.mean, unit)
     findings.result("deviation", found.deviation, unit)
     findings.result("lower_limit", lower, unit)

@@ -14,6 +14,7 @@ from bench import (
     Plot,
     Recording,
     Series,
+    StoredRun,
     analyzer,
     only_recording,
     with_unit,
@@ -22,7 +23,15 @@ from bench.analysis import weibull as methods
 from protocols.columns import converts, named, only, required, without
 from protocols.fatigue.lives import heading_factor, logarithm_base, read_lives
 from protocols.fatigue.outcomes import Flags, outcome_column, read_outcomes
-from protocols.fatigue.specimens import CYCLES, CYCLES_SIGN, OutcomeSettings, Specimens, stored_rows
+from protocols.fatigue.specimens import (
+    CYCLES,
+    CYCLES_SIGN,
+    OutcomeSettings,
+    Specimens,
+    refuse_a_mark,
+    stored_column,
+    stored_rows,
+)
 from protocols.fatigue.typed_rows import cells_of, data_rows, numbers_in, require_cells, typed_table
 
 _TIME = r"time|hour|day|\bage\b|mid|zeit|dauer|stunden|tage|время|час|сут|дн[ие]|середин|ресурс|km|mile|^t$"
@@ -100,8 +109,10 @@ def _grouped(middles: Array, counts: Array, findings: Findings) -> tuple[methods
 def _lives(
     recording: Recording, settings: WeibullSettings, findings: Findings
 ) -> tuple[Array, Flags, Array | None, str]:
-    if (stored := stored_rows(recording)) is not None:
-        specimens = Specimens.of_rows(stored)
+    if run := StoredRun.behind(recording):
+        specimens = Specimens.of_rows(stored := stored_rows(run))
+        stored_column(run, "life", settings.life, "cycles")
+        stored_column(run, "outcome", settings.outcome, "fractured")
         if len({(row["group"], row["level"]) for row in stored}) > 1:
             findings.remark("The specimens differ in stress or size, so this mixes several distributions.")
         return specimens.cycles, specimens.fractured, None, ""
@@ -115,6 +126,8 @@ def _lives(
     others = without(table.columns, life, count)
     if outcome := outcome_column(table, others, settings.outcome, settings.runout_mark):
         lasted |= ~read_outcomes(outcome, rows, lives, settings.runout_mark, findings)
+    else:
+        refuse_a_mark(table, settings)
     roles = {"lives": life, "counts": count, "outcomes": outcome}
     read = [f'{role} from "{each.name}"' for role, each in roles.items() if each]
     findings.remark(f"{table.source}: {len(rows)} rows, with {', '.join(read)}.")

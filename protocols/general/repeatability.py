@@ -16,6 +16,7 @@ from bench import (
     Recording,
     Series,
     Settings,
+    StoredRun,
     analyzer,
     convert,
     find_column,
@@ -25,6 +26,8 @@ from bench.analysis import Pooled, keep_peaks, pool
 from protocols.plotting import level
 
 MAX_SERIES = 1000
+TAPPED = "sound_speed"
+"""What a tap-test pools."""
 HOW = "give each series a column, or use --set series=COLUMN or --set series_length=COUNT"
 
 
@@ -45,17 +48,25 @@ class RepeatabilitySettings(Settings):
         return self
 
 
-@analyzer(RepeatabilitySettings)
+@analyzer(RepeatabilitySettings, again={"tap-test": lambda run: {"channels": [TAPPED]}})
 def repeatability(recordings: Sequence[Recording], settings: RepeatabilitySettings, findings: Findings) -> None:
     """How closely repeated readings agree, from several series of them.
 
     The variances of the series are compared by Cochran's test, and their means by one-way analysis of variance.
     The deviation S is pooled within the series, with n − k degrees of freedom for n readings in k series.
     The uncertainty of the mean is t·S/√n, with Student's t.
+
+    The readings of a tap-test run are the sound speeds of its taps, or their frequency or damping_ratio if
+    `channels` says so. Several such runs are one series each.
     """
-    unit, series = _series(recordings, settings, findings)
-    source = recordings[0].source
-    if not 2 <= len(series) <= MAX_SERIES:
+    runs = [StoredRun.behind(recording, "tap-test") for recording in recordings]
+    tables = [
+        _taps(run, recording, settings, len(runs) == 1, findings) if run else recording
+        for run, recording in zip(runs, recordings, strict=True)
+    ]
+    unit, series = _series(tables, settings, findings)
+    source, fewest = recordings[0].source, 1 if all(runs) else 2  # a tap-test may be planned with one series
+    if not fewest <= len(series) <= MAX_SERIES:
         raise InputError(f"{source}: holds {len(series)} series, but 2 to {MAX_SERIES} are needed; {HOW}")
     for name, readings in series.items():
         if len(readings) < 2:
@@ -91,6 +102,24 @@ def doubts(pooled: Pooled, confidence: float) -> list[str]:
     return said
 
 
+def _taps(
+    run: StoredRun, recording: Recording, settings: RepeatabilitySettings, alone: bool, findings: Findings
+) -> Recording:
+    """A tap-test's table as columns, beside its samples. With no channels named, only what the run pooled."""
+    table = run.manifest["tables"].get("taps", {"rows": []})
+    if len(rows := table["rows"]) < 2:
+        raise InputError(f"{run.path}: has fewer than two taps, and a scatter needs two or more; resume the run")
+    if alone and not settings.series_length and rows[-1]["series"] != rows[-2]["series"]:
+        findings.remark("The last series was cut short after one tap, which was left out.")
+        rows = rows[:-1]
+    columns = [
+        Column(name, unit, np.array([row[name] for row in rows], float)) for name, unit in table["units"].items()
+    ]
+    if not settings.channels:
+        return Recording(recording.source, [column for column in columns if column.name == TAPPED])
+    return Recording(recording.source, columns + recording.columns)
+
+
 def _series(
     recordings: Sequence[Recording], settings: RepeatabilitySettings, findings: Findings
 ) -> tuple[str, dict[str, Array]]:
@@ -123,7 +152,8 @@ def _in_unit_of(first: Column, column: Column) -> Array:
     except ValueError:
         raise InputError(
             f'{column.source}: {column.name} is in "{column.unit}" and {first.name} in "{first.unit}", so they are '
-            "not series of one quantity; name the columns of readings with --set channels=A,B"
+            "not series of one quantity; name the columns of readings with --set channels=A,B, "
+            "or supply a missing unit with --unit COLUMN=UNIT"
         ) from None
 
 

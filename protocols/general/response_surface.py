@@ -23,6 +23,7 @@ from bench.analysis.experiments import fit_power_law, fit_quadratic
 from protocols.columns import values_in, whole_rows, without
 
 MAX_RUNS = 100_000
+ALPHA = 0.05
 NUMBERING = r"(run|test|trial|exp(eriment)?|std|point)?[ _]?(no\.?|nr\.?|number|order|id|#|№)?|column \d+"
 
 
@@ -35,7 +36,7 @@ class ResponseSurfaceSettings(Settings):
     """quadratic or power-law."""
     goal: Literal["max", "min"] = "max"
     """Whether the best point has the highest response (max) or the lowest (min)."""
-    alpha: float = Field(0.05, gt=0, lt=0.5)
+    alpha: float = Field(ALPHA, gt=0, lt=0.5)
     """The level of the significance and lack-of-fit tests."""
 
 
@@ -55,11 +56,17 @@ def response_surface(recordings: Sequence[Recording], settings: ResponseSurfaceS
     except ValueError as error:
         raise InputError(f"{recording.source}: with the factors {', '.join(names)}: {error}") from None
 
+    if surface.scatter is None and settings.alpha != ALPHA:
+        raise InputError(
+            f"--set alpha would have no effect: {recording.source} has no more runs than the model has terms, "
+            "so nothing can be tested; leave it out, or repeat some runs"
+        )
+
     factors = [replace(column, values=values) for column, values in zip(factors, x.T, strict=True)]
     response = replace(response, values=y)
-    if len(surface.terms) == 1:
+    if flat := len(surface.terms) == 1:
         findings.remark("No effect stands out from the scatter, so no point is better than another; repeat some runs.")
-    describe_surface(surface, factors, response, settings.goal == "max", findings)
+    describe_surface(surface, factors, response, flat or settings.goal == "max", findings)
 
 
 response_surface.__doc__ = f"{response_surface.__doc__}\n\n{SURFACE_METHOD}"
