@@ -46,7 +46,7 @@ def adhesion(recordings: Sequence[Recording], settings: AdhesionSettings, findin
 
     series = []
     curve: dict[float, float] = {}
-    for group in _groups(degrees, settings.same_within, recording.source):
+    for group in _groups(degrees, settings.same_within if heated else 0.0, recording.source):
         try:
             fit = friction.adhesion(p[group], tau[group])
         except ValueError as error:

@@ -1,15 +1,17 @@
-"""A load ladder that was run on another four-ball machine, for `hilbench analyze`."""
+"""A four-ball load ladder, from a table or from a run, for `hilbench analyze`."""
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Column, Findings, InputError, Newtons, Recording, analyzer, only_recording
+from bench import Array, Column, Findings, InputError, Newtons, Recording, StoredRun, analyzer, only_recording
 from bench.analysis import GRAVITY
 from bench.analysis.four_ball import SAME_LOAD, hertz_diameter
 from protocols.columns import choose, named, values_in, whole_rows
+from protocols.tribology import stored
 from protocols.tribology.four_ball import ScarSettings, evaluate_ladder
 
 SCAR = r"scar|diam|^(d\d?|wsd)$|пятн|диаметр"
@@ -25,9 +27,14 @@ class LadderSettings(ScarSettings):
     """If the table has no row for it."""
 
 
-@analyzer(LadderSettings)
+def _as_run(run: StoredRun) -> dict[str, Any]:
+    weld_load = next((row["load"] for row in _rows(run) if row["welded"]), None)
+    return {"scar_allowance": run.settings["scar_allowance"], "weld_load": weld_load}
+
+
+@analyzer(LadderSettings, again={"four-ball": _as_run})
 def four_ball(recordings: Sequence[Recording], settings: LadderSettings, findings: Findings) -> None:
-    """Critical load, weld load and load-wear index from a table of four-ball loads and scars.
+    """Critical load, weld load and load-wear index from a table of four-ball loads and scars, or a run.
 
     The weld load is the lowest marked "weld" in a column of words, or else the lowest that has no scar and lies
     above all that have one. Repeats are averaged.
@@ -35,6 +42,38 @@ def four_ball(recordings: Sequence[Recording], settings: LadderSettings, finding
     than the allowance. The load-wear index is the mean of P·Dh/scar over the ten ASTM loads below welding.
     """
     recording = only_recording(recordings)
+    if run := StoredRun.behind(recording, "four-ball"):
+        _of_a_run(run, settings, findings)
+    elif other := StoredRun.behind(recording, *stored.PLANS):
+        raise InputError(f"{other.path}: is a run of {other.manifest['protocol']}; give one of four-ball, or a table")
+    else:
+        _of_a_table(recording, settings, findings)
+
+
+def _rows(run: StoredRun) -> list[dict[str, Any]]:
+    return list(run.manifest["tables"].get("ladder", {}).get("rows", []))
+
+
+def _of_a_run(run: StoredRun, settings: LadderSettings, findings: Findings) -> None:
+    rows, wear_scar = _rows(run), stored.saved(run).get("wear scar")
+    if not rows and wear_scar is None:
+        raise InputError(f"{run.path}: ended before a scar was measured; resume it")
+    stored.repeat_remarks(run, findings)
+    if rows:
+        if settings.load not in (None, "load") or settings.scar not in ([], ["scar"]):
+            raise InputError(f"--set: load and scar name columns, and {run.path} has one of each; leave them out")
+        top = (settings.weld_load or np.inf) * (1 - SAME_LOAD)
+        below = [row for row in rows if row["load"] < top and not row["welded"]]
+        if not below and not rows[0]["welded"]:
+            raise InputError(f"{run.path}: has no run below the weld load of {settings.weld_load:g} N; check the units")
+        loads, scars = [row["load"] for row in below], [row["scar"] for row in below]
+        evaluate_ladder(loads, scars, settings.weld_load, settings, findings)
+    if wear_scar is not None:
+        findings.result("wear_friction", run.results.get("wear_friction"))
+        findings.result("wear_scar", wear_scar, "mm")
+
+
+def _of_a_table(recording: Recording, settings: LadderSettings, findings: Findings) -> None:
     load = _loads(choose(recording, settings.load, "load", r"load|^p$|нагрузк|last|kraft"), findings)
     columns = [choose(recording, name, "scar", SCAR) for name in settings.scar] or named(recording.columns, SCAR)
     readings = [values_in(column, "mm", findings) for column in columns or [choose(recording, None, "scar", SCAR)]]
@@ -60,7 +99,7 @@ def four_ball(recordings: Sequence[Recording], settings: LadderSettings, finding
 
 def _loads(column: Column, findings: Findings) -> Array:
     if not column.unit:  # N and kgf are both in use, and no guess is safe
-        raise InputError(f"{column.source}: {column.name} has no unit; write {column.name} (N) or {column.name} (kgf)")
+        raise InputError(f'{column.source}: {column.name} has no unit; add --unit "{column.name}=N", or kgf')
     weights = column.unit.lower() in ("kg", "кг")
     load = values_in(column, column.unit, findings) * GRAVITY if weights else values_in(column, "N", findings)
     if (load <= 0).any():

@@ -154,6 +154,7 @@ class Machine:
                 if friction.lost:
                     raise Trip(f"{self._pickup.channel} shows no friction under {loading.newtons:.4g} N: {self._why()}")
                 if spindle.at_speed and friction.risen:
+                    slide.reach(friction.peak / loading.newtons)
                     if slide.log(friction.force / loading.newtons, elapsed):
                         slide.show(run, stage)
                     slide.ending = (watch and watch(slide, block)) or stage.ending(slide)

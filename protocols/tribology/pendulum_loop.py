@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 from pydantic import Field, model_validator
 
@@ -16,6 +18,8 @@ RESULTS = {
 CYCLES = {"cycle": "", "amplitude": "mm", "friction": "", "radius": "mm", "damping_ratio": ""}
 READINGS_A_CYCLE = 100
 """With fewer, the loop's corners are cut and its area is too small."""
+MOST_POINTS, LIVE_POINTS = 40_000, 4000
+"""Of the plot: at the end, and while the crank turns."""
 FLAT = 0.01
 """A dish that adds less than this share to the peak force is taken as flat."""
 
@@ -71,19 +75,16 @@ async def pendulum_loop(run: Run, settings: PendulumSettings) -> None:
         first_turn = slide.turns if first_turn is None else first_turn
         pieces.append(np.array([block["displacement"], machine.force(block) / machine.loading.newtons]))
         if len(pieces) % (5 + len(pieces) // 20) == 0:
-            run.plot(_loop_plot(*np.hstack(pieces)))
+            run.plot(_loop_plot(np.hstack(pieces), LIVE_POINTS))
         run.progress(done := (slide.turns - first_turn) / (settings.cycles + 0.7))
         return "cycles" if done >= 1 else None
 
     run.step("Cycle")
     await machine.slide(Stage("cycling", settings.load, 60 / settings.period, brief=True), collect)
-    displacement, force_ratio = np.hstack(pieces)
-    if (wild := wild_samples(displacement) | wild_samples(force_ratio)).any():
-        displacement, force_ratio = displacement[~wild], force_ratio[~wild]
-        run.remark(f"Lone readings far from their neighbours were left out of the loop, {wild.sum()} in all.")
+    findings = Findings()
+    displacement, force_ratio = _condensed(without_wild(np.hstack(pieces), findings))
     if (stroke := np.ptp(displacement)) < settings.amplitude:
         raise Trip(f"displacement moved by {stroke:.3g} mm, not {2 * settings.amplitude:g} mm: check sensor and crank")
-    findings = Findings()
     try:
         evaluate_loop(displacement, force_ratio, findings)
     except ValueError as error:
@@ -94,6 +95,19 @@ async def pendulum_loop(run: Run, settings: PendulumSettings) -> None:
             f"A part of the loop's area, {100 * share:+.0f} %, goes with the crank's speed. Either the friction does, "
             "or one sensor lags behind the other and the friction is wrong by that part. A longer period tells."
         )
+
+
+def without_wild(samples: Array, findings: Findings) -> Array:
+    """`samples` has the displacement and the force ratio as its rows."""
+    if (wild := wild_samples(samples[0]) | wild_samples(samples[1])).any():
+        findings.remark(f"Lone readings far from their neighbours were left out of the loop, {wild.sum()} in all.")
+    return np.asarray(samples[:, ~wild])
+
+
+def _condensed(samples: Array) -> Array:
+    """Neighbours are averaged until the plot can hold every point, as the run is evaluated again from that."""
+    size = math.ceil(samples.shape[1] / MOST_POINTS)
+    return np.asarray(samples[:, : samples.shape[1] // size * size].reshape(2, -1, size).mean(axis=2))
 
 
 def _share_with_speed(displacement: Array, force_ratio: Array) -> float:
@@ -122,14 +136,13 @@ def evaluate_loop(displacement: Array, force_ratio: Array, findings: Findings) -
         findings.result(name, value, unit)
     if _radius(mean) is None:
         findings.remark("The force does not rise along the stroke, so no radius was determined.")
-    findings.plot(_loop_plot(displacement, force_ratio))
+    findings.plot(_loop_plot(np.array([displacement, force_ratio]), MOST_POINTS))
 
 
 def _radius(loop: Loop) -> float | None:
     return 1 / loop.curvature if loop.amplitude * loop.curvature > FLAT * loop.friction else None
 
 
-def _loop_plot(displacement: Array, force_ratio: Array) -> Plot:
-    every = 1 + len(displacement) // 4000
-    measured = Series("measured", displacement[::every], force_ratio[::every])
-    return Plot("Loop", "Displacement (mm)", "Force over weight", [measured])
+def _loop_plot(samples: Array, points: int) -> Plot:
+    displacement, force_ratio = samples[:, :: math.ceil(samples.shape[1] / points)]
+    return Plot("Loop", "Displacement (mm)", "Force over weight", [Series("measured", displacement, force_ratio)])

@@ -4,15 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from bench import Block, Millimetres, Needs, Newtons, Percent, Plot, Run, Seconds, Series, Unit, protocol
+from bench import Block, Findings, Millimetres, Needs, Newtons, Percent, Plot, Run, Seconds, Series, Unit, protocol
 from bench.analysis.wear import cap_volume, scar_volume, track_volume
 from protocols.quantities import Metres
+from protocols.tribology.friction_curve import FrictionCurve, evaluate_friction
 from protocols.tribology.gauging import declare_weighing, mount, once, weigh
 from protocols.tribology.machine import Machine, MachineSettings, Watch, declare
 from protocols.tribology.pickup import Pickup
 from protocols.tribology.readings import Window, level
-from protocols.tribology.sliding import Slide, Stage, friction_plot
-from protocols.tribology.steadiness import SCATTERED, steady_level
+from protocols.tribology.sliding import Slide, Stage
 
 DISTANCE = 200.0
 RISE = 1.05
@@ -89,7 +89,7 @@ def needs(needs: Needs, settings: PinOnDiscSettings) -> None:
         needs.sensor("depth", "mm")
     elif settings.wear_from != "none":
         needs.entry(settings.wear_from, "mm")
-    needs.results(friction_coefficient="", mean_friction="", running_in_time="s", ended_by="")
+    needs.results(friction_coefficient="", mean_friction="", running_in_time="s", wear_through_time="s", ended_by="")
     needs.results(sliding_distance="m", sliding_time="s", wear_volume="mm^3", wear_rate="mm^3/(N*m)")
     needs.steps("Prepare", "Slide")
     if settings.wear_from != "none":
@@ -104,9 +104,11 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
     """Slide a pin or ball on a disc, and find the steady friction and the specific wear rate.
 
     The friction coefficient is the mean after running-in, which ends where the curve comes to stay near the
-    median of its second half; a curve that ripples is first averaged over whole turns. In reciprocating motion the
-    magnitude of the force is averaged. The wear rate is V/(F·s), and a remark says how the load F and the
-    distance s were known. Scar and depth are taken as the pin's wear alone, and the track's width as the disc's.
+    median of its second half; a curve that ripples is first averaged over whole turns. If friction holds a level and
+    then rises for good, a coating has worn through: the wear-through time is the foot of that rise, and the steady
+    friction and running-in are those before it. In reciprocating motion the magnitude of the force is averaged.
+    The wear rate is V/(F·s), and a remark says how the load F and the distance s were known. Scar and depth are
+    taken as the pin's wear alone, and the track's width as the disc's.
     """
     machine = Machine(run, settings)
     run.step("Prepare")
@@ -128,7 +130,7 @@ async def pin_on_disc(run: Run, settings: PinOnDiscSettings) -> None:
     stage = Stage("sliding", settings.load, rpm, duration, distance / settings.lap, may_seize=True)
     watch = _friction_limit(settings.max_friction, 60 / rpm) if settings.max_friction else None
     slide = await machine.slide(stage, watch)
-    _report_friction(run, settings, slide)
+    await _report_friction(run, settings, slide)
     machine.require_no_seizure(slide, stage)
 
     if settings.wear_from != "none":
@@ -156,24 +158,16 @@ def _friction_limit(limit: float, turn: float) -> Watch:
     return watch
 
 
-def _report_friction(run: Run, settings: PinOnDiscSettings, slide: Slide) -> None:
-    turn = slide.time / slide.turns if slide.turns > 0 else 0.0
-    try:
-        steady, scattered = steady_level(slide.times, slide.curve, settings.steady_within / 100, turn)
-        if scattered:
-            run.remark(SCATTERED)
-    except ValueError as error:
-        steady = None
-        run.remark(f"No steady friction was determined: {error}. Slide for longer, or widen steady_within.")
-    run.result("friction_coefficient", steady.mean if steady else None)
-    run.result("mean_friction", slide.mean_friction)
-    run.result("running_in_time", steady.start if steady else None)
+async def _report_friction(run: Run, settings: PinOnDiscSettings, slide: Slide) -> None:
+    findings = Findings()
+    curve = FrictionCurve.of(slide, "sliding", settings.max_friction)
+    await run.compute(evaluate_friction, curve, settings.steady_within / 100, findings)
+    run.publish(findings)
     run.result("sliding_distance", slide.turns * settings.lap)
     run.result("sliding_time", slide.time)
     run.result("ended_by", slide.ending)
     if settings.max_friction and min(slide.curve, default=0.0) > settings.max_friction:
         run.remark("Friction was above max_friction from the start, and only a rise ends the run.")
-    run.plot(friction_plot(slide.times, slide.curve, steady, label="sliding"))
 
 
 async def _wear_volume(run: Run, machine: Machine, settings: PinOnDiscSettings, before: float) -> float | None:

@@ -50,6 +50,8 @@ class Slide:
     """The coefficient at `times`: means over `_step`, which doubles whenever the curve gets long."""
     sums: dict[str, float] = field(default_factory=dict)
     """What a protocol has added up with `tally`. Like the rest, it outlasts a break."""
+    peak: float | None = None
+    """The largest coefficient of a single reading."""
     _step: float = 0.25
     _load_time: float = 0.0
     _friction_time: float = 0.0
@@ -81,6 +83,11 @@ class Slide:
         """At full speed, and before any seizure."""
         return self._friction_time / self._logged_time if self._logged_time else None
 
+    @property
+    def turn(self) -> float:
+        """Seconds for one turn. Zero if it has made none."""
+        return self.time / self.turns if self.turns > 0 else 0.0
+
     def advance(self, seconds: float, turns: float, load: float) -> None:
         self.time += seconds
         self.turns += turns
@@ -103,12 +110,16 @@ class Slide:
             self._step = 2 * span - 0.05
         return True
 
+    def reach(self, peak: float) -> None:
+        self.peak = max(self.peak or 0.0, peak)
+
     def tally(self, name: str, value: float) -> None:
         self.sums[name] = self.sums.get(name, 0.0) + value
 
     def seize(self, peak: float, seconds: float) -> None:
         """The samples of the last `seconds` hold a seizure. The curve gets its foot and its top."""
         self.ending = "seizure"
+        self.reach(peak)
         self.times += [self.time - seconds, self.time]
         self.curve += [0.0 if math.isnan(self.friction) else self.friction, peak]
 

@@ -11,6 +11,7 @@ import tomlkit
 from pytest import approx
 
 from tests.processes import start, wait_for
+from tests.simulating import hilbench
 
 ROOT = Path(__file__).parents[3]
 RIG = ROOT.parent / "shared" / "rigs" / "tribometer.py"
@@ -45,3 +46,5 @@ def test_it_runs_to_its_friction_and_ends_at_rest(tribometer, tmp_path, speed_se
     assert results["friction_coefficient"]["value"] == approx(0.5, abs=0.01), err
     wait_for(lambda: tribometer()["hz"] == 0, timeout=1)
     assert results["sliding_distance"]["value"] == approx(tribometer()["turns"] * 0.032 * 3.1416, rel=0.03)
+    again = hilbench("analyze", "friction", json.loads(out)["run"], "--json")
+    assert again["friction_coefficient"] == approx(results["friction_coefficient"]["value"], rel=1e-5)

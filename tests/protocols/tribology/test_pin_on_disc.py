@@ -58,13 +58,23 @@ def test_the_friction_limit_ends_the_run_when_the_coating_fails_and_not_while_ru
     outcome = pin({"max_friction": 0.5, "distance": "50 m"}, {"contact.coating_life": 8, "contact.running_in": 1})
     assert (outcome.result["status"], outcome["ended_by"]) == ("completed", "friction")
     assert 8 < outcome["sliding_distance"] < 9
+    assert outcome["wear_through_time"] == approx(8 / 0.5, abs=1)
+
+
+@pytest.mark.parametrize("life", [4, 15, 26])
+def test_a_coating_that_wears_through_gives_its_own_friction_and_its_life(life):
+    outcome = pin({"distance": "30 m"}, {"contact.coating_life": life, "contact.friction": 0.1})
+    assert outcome["friction_coefficient"] == approx(0.1, rel=0.02)
+    assert outcome["wear_through_time"] == approx(life / 0.5, abs=1)
+    assert outcome["running_in_time"] < 3
+    assert any("wore through" in remark for remark in outcome.result["remarks"])
 
 
 def test_a_seizure_trips_the_run_and_keeps_the_friction_found():
     outcome = pin(plant={"contact.seizes_after": 8})
     assert outcome.result["status"] == "tripped"
     assert "seized" in outcome.result["reason"]
-    assert outcome["friction_coefficient"] == approx(0.45, rel=0.02)
+    assert (outcome["friction_coefficient"], outcome["wear_through_time"]) == (approx(0.45, rel=0.02), None)
 
 
 def test_the_stribeck_curve_falls_from_boundary_friction_and_rises_again():
@@ -74,12 +84,6 @@ def test_the_stribeck_curve_falls_from_boundary_friction_and_rises_again():
     assert slow == approx(0.12, rel=0.03)
     assert middle < slow / 3
     assert fast > 1.3 * middle
-
-
-def test_the_analysis_of_a_stored_run_agrees_with_the_run():
-    outcome = pin()
-    analysed = hilbench("analyze", "friction", outcome.stored.path, "--json")
-    assert analysed["friction_coefficient"] == approx(outcome["friction_coefficient"], rel=0.01)
 
 
 @pytest.mark.parametrize(
