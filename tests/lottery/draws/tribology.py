@@ -91,6 +91,7 @@ def pin_on_disc(dice):
         # The excess of a fifth falls to the band of 5 %. A scattered curve is told in twentieths of its length.
         "running_in_time": Near(running_in * math.log(4) / speed, 0.3, spin_up + seconds / 15),
         "wear_rate": Near(wear_rate, 0.08),
+        "wear_through_time": None,
         "ended_by": "distance",
     }
     draw.truths = lambda rig: truths | {"sliding_distance": Near(rig.contact.state["distance"], 0.02)}
