@@ -3,7 +3,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, model_validator
 
-from bench import Block, Hertz, Needs, Percent, Run, Seconds, Settings, Trip, Unit, protocol
+from bench import Array, Block, Hertz, Needs, Percent, Run, Seconds, Settings, Trip, Unit, protocol
 from bench.analysis import Spectra, Statistics
 from protocols.plotting import drawn
 from protocols.sensing.wild import Tamed
@@ -13,6 +13,10 @@ from protocols.vibration.level_control import LevelControl
 
 WINDOW = 0.25
 SETTLING_TIME = 30.0
+NEAR, WINDOWS_NEAR = 0.1, 3
+"""A level is measured from the third window whose RMS is within a tenth of it."""
+WILD_FROM = 3
+"""Times the level: a smaller jump of the table's reading is never taken for a wild one."""
 
 
 class RandomLevelSettings(Settings):
@@ -59,7 +63,7 @@ def needs(needs: Needs, settings: RandomLevelSettings) -> None:
     )
     needs.limit("levels.level_error", min=-settings.tolerance, max=settings.tolerance)
     needs.limit("levels.new_harmonics", max=0)
-    needs.steps(*(label for label, _, _ in _programme(settings)))
+    needs.steps(*(label for label, _, _ in programme(settings)))
 
 
 @protocol(RandomLevelSettings, needs, rig="mount")
@@ -73,7 +77,7 @@ async def random_level(run: Run, settings: RandomLevelSettings) -> None:
     none. Kurtosis and crest factor are the table's.
     """
     control = LevelControl(run.actuator("shaker"), (await run.measure("table", 0.5)).deviation)
-    for number, (label, current, target) in enumerate(_programme(settings)):
+    for number, (label, current, target) in enumerate(programme(settings)):
         if number < len(run.rows("levels")):
             continue
         run.step(label, pausable=True)
@@ -87,10 +91,10 @@ async def random_level(run: Run, settings: RandomLevelSettings) -> None:
                 control.rested()
         level.show()
         level.report(target, None if current is None else run.latest("coil_current"))
-        run.checkpoint(levels_done=number + 1)
+        run.checkpoint(levels_done=number + 1, level_spans=level.spans)
 
 
-def _programme(settings: RandomLevelSettings) -> list[tuple[str, float | None, float]]:
+def programme(settings: RandomLevelSettings) -> list[tuple[str, float | None, float]]:
     currents: list[float | None] = [*settings.currents] or [None]
     return [
         (f"{level:g} m/s²" + (f" at {current:g} A" if current is not None else ""), current, level)
@@ -112,15 +116,15 @@ async def _hold(run: Run, settings: RandomLevelSettings, control: LevelControl, 
     await control.begin()
     start, corrected, near, fresh = run.time, run.time, 0, True
     with run.stream("table", "payload", span=WINDOW) as blocks:
-        async for block in Tamed(run, blocks, {"table": 3 * target}):
+        async for block in Tamed(run, blocks, {"table": WILD_FROM * target}):
             # A scrap before a gap says little about the level, and a late window nothing about the present drive.
             if block.end - max(block.start, corrected) > WINDOW / 2:
                 rms = float(block["table"].std())
                 await control.correct(rms, target)
                 corrected = run.time
-                if abs(rms / target - 1) < 0.1:
+                if abs(rms / target - 1) < NEAR:
                     near += 1
-            if near > 2:
+            if near >= WINDOWS_NEAR:
                 level.add(block, after_gap=fresh or block.after_gap)
                 fresh = False
             elif run.time - start > SETTLING_TIME:
@@ -129,24 +133,54 @@ async def _hold(run: Run, settings: RandomLevelSettings, control: LevelControl, 
                 return
 
 
+class Measurement:
+    """What is found at one level, from live samples or from stored ones."""
+
+    def __init__(self, rate: float, segment: int, low: float, high: float) -> None:
+        self.isolation = Isolation(Spectra(rate, segment, channels=2), low, high)
+        self.table, self._payload = Statistics(), Statistics()
+
+    def add(self, samples: Array, after_gap: bool) -> None:
+        """A row for the table and one for the payload."""
+        self.isolation.spectra.add(samples, after_gap=after_gap)
+        self.table.add(samples[0])
+        self._payload.add(samples[1])
+
+    def figures(self, target: float) -> dict[str, float]:
+        return {
+            "target_rms": target,
+            "input_rms": self.table.deviation,
+            "output_rms": self._payload.deviation,
+            "level_error": 100 * (self.table.deviation / target - 1),
+            "attenuation": self.isolation.attenuation(),
+            "coherence": float(self.isolation.coherence().mean()),
+            "kurtosis": self.table.kurtosis,
+            "crest_factor": self.table.crest_factor,
+            "new_harmonics": len(self.isolation.new_peaks()),
+        }
+
+
 class _Level:
-    """The measurement at one level."""
+    """One level of a run, with its plots."""
 
     def __init__(self, run: Run, settings: RandomLevelSettings, label: str, earlier: int) -> None:
         """The curves of so many `earlier` levels stay in the plots."""
         self._run, self._hold, self._label = run, settings.hold, label
         self._gains, self._coherences = drawn(run, "Transmissibility")[:earlier], drawn(run, "Coherence")[:earlier]
         rate = run.rate("table")
-        spectra = Spectra(rate, round(rate / settings.resolution), channels=2)
-        self._isolation = Isolation(spectra, settings.band_from, settings.band_to)
-        self._table, self._payload = Statistics(), Statistics()
+        self._measurement = Measurement(rate, round(rate / settings.resolution), settings.band_from, settings.band_to)
+        self._isolation, self._table = self._measurement.isolation, self._measurement.table
         self._histogram = np.zeros(len(MIDDLES))
         self.measured = 0.0
+        self.spans: list[list[float]] = []
+        """The start, count and sum of squares of each unbroken stretch, by which `analyze` finds it again."""
 
     def add(self, block: Block, after_gap: bool) -> None:
-        self._isolation.spectra.add(block.values, after_gap=after_gap)
-        self._table.add(block["table"])
-        self._payload.add(block["payload"])
+        self._measurement.add(block.values, after_gap)
+        if after_gap:
+            self.spans.append([block.start, 0, 0.0])
+        self.spans[-1][1] += len(block)
+        self.spans[-1][2] += float(block["table"] @ block["table"])
         self._histogram += class_counts(block["table"], self._table)
         self.measured = self._table.count / self._isolation.spectra.rate
         self._run.progress(self.measured / self._hold)
@@ -158,20 +192,8 @@ class _Level:
         self._run.plot(self._isolation.spectra_plot(f"Spectra, {self._label}", "m/s²", "table", "payload"))
 
     def report(self, target: float, current: float | None) -> None:
-        harmonics = self._isolation.new_peaks()
-        self._run.row(
-            "levels",
-            **({} if current is None else {"coil_current": current}),
-            target_rms=target,
-            input_rms=self._table.deviation,
-            output_rms=self._payload.deviation,
-            level_error=100 * (self._table.deviation / target - 1),
-            attenuation=self._isolation.attenuation(),
-            coherence=self._isolation.coherence().mean(),
-            kurtosis=self._table.kurtosis,
-            crest_factor=self._table.crest_factor,
-            new_harmonics=len(harmonics),
-        )
-        if len(harmonics):
+        coil = {} if current is None else {"coil_current": current}
+        self._run.row("levels", **coil, **self._measurement.figures(target))
+        if len(harmonics := self._isolation.new_peaks()):
             self._run.remark(f"New peaks at {self._label}: {', '.join(f'{each:g}' for each in harmonics)} Hz.")
         self._run.plot(amplitude_plot(f"Amplitudes, {self._label}", "table", self._histogram / self._table.count))

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import Findings, Hertz, InputError, Plot, Recording, Series, analyzer, find_column
+from bench import Array, Findings, Hertz, InputError, Plot, Recording, Series, analyzer, find_column
 from bench.analysis.shocks import natural_frequencies, shock_spectrum
 from protocols.columns import ChannelSettings
 from protocols.quantities import in_g
+from protocols.vibration import stored_pulses
+from protocols.vibration.even_samples import even_samples
+from protocols.vibration.measured_part import PartSettings, choose_part
 
 
-class SrsSettings(ChannelSettings):
+class SrsSettings(PartSettings, ChannelSettings):
     q: float = Field(10.0, ge=1, le=1000)
     """1/(2ζ) of the oscillators."""
     band_from: Hertz | None = Field(None, gt=0)
@@ -26,38 +29,59 @@ class SrsSettings(ChannelSettings):
     """For a sensor with an offset, or one that shows gravity. It would distort a record of a bare pulse."""
 
 
-@analyzer(SrsSettings)
+@analyzer(SrsSettings, again={"shock": stored_pulses.as_run})
 def srs(recordings: Sequence[Recording], settings: SrsSettings, findings: Findings) -> None:
     """Shock response spectrum: the peak absolute acceleration of damped oscillators, by the ramp-invariant filter.
 
-    The ringing after the record's end is included. Across gaps, the larger peak of the stretches counts.
+    The filter joins the samples by straight lines and reads peaks at the samples, so a steady sine reads up to 2 % low
+    at a twentieth of the rate, and up to 8 % at a tenth. The ringing after the record's end is included. Across long
+    gaps, the larger peak of the stretches counts. Of a run of shock, the pulses at full level are evaluated, and the
+    spectrum is the last one's.
     """
-    column = find_column(recordings, settings.channel)
-    rate, stretches = column.stretches()
-    if sum(map(len, stretches)) < 8:
-        raise InputError(f"{column.source}: {column.name} has fewer than 8 samples, too few to show a shock")
-    if column.unit and in_g(column.unit) is None:
-        findings.remark(f"{column.unit} is not a unit of acceleration, but the samples were taken to be one.")
-    low, high = settings.band_from or min(10.0, rate / 1000), settings.band_to or rate / 10
-    low, high = min(settings.frequencies, default=low), max(settings.frequencies, default=high)
-    if not rate * 1e-6 <= low <= high <= rate / 2:
-        raise InputError(
-            f"the natural frequencies go from {low:g} to {high:g} Hz, but must rise, and lie between {rate * 1e-6:g} "
-            f"and {rate / 2:g} Hz at this rate; change band_from, band_to or frequencies"
-        )
-    frequencies = np.unique(settings.frequencies or natural_frequencies(low, high, settings.per_octave))
-    offset = np.nanmean(column.values) if settings.remove_mean else 0.0
-    each = [shock_spectrum(stretch - offset, rate, frequencies, settings.q) for stretch in stretches]
+    run, settings = choose_part(recordings, settings, findings, ["shock"], "pulses")
+    column = find_column(recordings, settings.channel or ("control" if run else None))
+    unit = "g" if run else column.unit
+    if run:
+        rate, pulse = stored_pulses.last_pulse(run, recordings[0], column, settings.remove_mean, findings)
+        stretches = [pulse]
+    else:
+        samples = even_samples(column, findings)
+        if len(values := np.concatenate(samples.stretches)) < 8:
+            raise InputError(f"{column.source}: {column.name} has fewer than 8 samples, too few to show a shock")
+        offset = values.mean() if settings.remove_mean else 0.0
+        rate, stretches = samples.rate, [stretch - offset for stretch in samples.stretches]
+        findings.result("peak", np.abs(values - offset).max(), unit)
+        if len(stretches) > 1:
+            findings.remark("A shock that lies in a long gap, or across one, is missed or misjudged.")
+    if unit and in_g(unit) is None:
+        findings.remark(f"{unit} is not a unit of acceleration, but the samples were taken to be one.")
+    frequencies = _frequencies(settings, rate)
+    each = [shock_spectrum(stretch, rate, frequencies, settings.q) for stretch in stretches]
     positive, negative = np.max([[one.positive, one.negative] for one in each], axis=0)
     maximax = np.maximum(positive, negative)
-    findings.result("peak", np.nanmax(np.abs(column.values - offset)), column.unit)
-    findings.result("srs_peak", maximax.max(), column.unit)
+    findings.result("srs_peak", maximax.max(), unit)
     findings.result("srs_peak_frequency", frequencies[maximax.argmax()] if maximax.any() else None, "Hz")
-    units = {"frequency": "Hz"} | dict.fromkeys(["maximax", "positive", "negative"], column.unit)
+    units = {"frequency": "Hz"} | dict.fromkeys(["maximax", "positive", "negative"], unit)
     for row in zip(frequencies, maximax, positive, negative, strict=True):
         findings.row("srs", units, **dict(zip(units, row, strict=True)))
     if frequencies[-1] > rate / 10 * 1.001:
         findings.remark(f"Above {rate / 10:g} Hz, a tenth of the rate, peaks between samples are missed.")
     series = [Series("positive", frequencies, positive), Series("negative", frequencies, negative)]
-    title, label = f"Shock response spectrum, Q = {settings.q:g}", f"Peak acceleration ({column.unit or '1'})"
+    title, label = f"Shock response spectrum, Q = {settings.q:g}", f"Peak acceleration ({unit or '1'})"
     findings.plot(Plot(title, "Natural frequency (Hz)", label, series, log_x=True, log_y=True))
+
+
+def _frequencies(settings: SrsSettings, rate: float) -> Array:
+    if listed := settings.frequencies:
+        for name in sorted(settings.model_fields_set & {"band_from", "band_to", "per_octave"}):
+            if getattr(settings, name) != SrsSettings.model_fields[name].default:
+                raise InputError(f"--set: {name} would have no effect beside a list of frequencies; leave one out")
+        low, high = min(listed), max(listed)
+    else:
+        low, high = settings.band_from or min(10.0, rate / 1000), settings.band_to or rate / 10
+    if not rate * 1e-6 <= low <= high <= rate / 2:
+        raise InputError(
+            f"the natural frequencies go from {low:g} to {high:g} Hz, but must rise, and lie between {rate * 1e-6:g} "
+            f"and {rate / 2:g} Hz at this rate; change band_from, band_to or frequencies"
+        )
+    return np.unique(listed or natural_frequencies(low, high, settings.per_octave))

@@ -1,40 +1,27 @@
 """Spectra of recorded vibration, for `hilbench analyze`."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field
 
-from bench import (
-    Array,
-    Column,
-    Findings,
-    Hertz,
-    InputError,
-    Plot,
-    Recording,
-    Series,
-    Settings,
-    analyzer,
-    convert,
-    find_column,
-)
-from bench.analysis import GRAVITY, Spectra, Statistics
+from bench import Array, Findings, Hertz, InputError, Plot, Recording, Series, StoredRun, analyzer, find_column
+from bench.analysis import Spectra, Statistics
 from bench.analysis.bands import OCTAVE, octave_bands
 from protocols.columns import ChannelSettings
 from protocols.quantities import in_g
+from protocols.vibration import stored_full_level, stored_levels
 from protocols.vibration.amplitudes import MIDDLES, amplitude_plot, class_counts
+from protocols.vibration.band_figures import BandFigures, say_what_was_seen
+from protocols.vibration.band_rms import FIRM, BandRms
+from protocols.vibration.even_samples import even_samples, paired
 from protocols.vibration.isolation import Isolation, coherence_plot, gain_plot
+from protocols.vibration.measured_part import choose_part
+from protocols.vibration.random_level import Measurement
+from protocols.vibration.segments import SpectrumSettings, band_of, choose_segment
 
-
-class SpectrumSettings(Settings):
-    segment: int | None = Field(None, ge=8, le=2**22)
-    """Samples in one average. The default is the power of two, up to 8192, that gives about 16 averages or more."""
-    band_from: Hertz | None = Field(None, gt=0)
-    """Look only from this frequency..."""
-    band_to: Hertz | None = Field(None, gt=0)
-    """...to this one."""
+LEVEL_RUNS = ("random-level", "mount-test")
+FEW_AVERAGES = 7
 
 
 class PsdSettings(ChannelSettings, SpectrumSettings):
@@ -51,162 +38,163 @@ class OctaveSettings(ChannelSettings):
 
 
 class TransmissibilitySettings(SpectrumSettings):
-    input: str
-    """The base motion: COLUMN, or N:COLUMN for the Nth file."""
-    output: str
-    """The response."""
+    input: str | None = None
+    """The base motion: COLUMN, or N:COLUMN for the Nth file. Needed unless the run tells it."""
+    output: str | None = None
+    """The response, likewise."""
 
 
-@analyzer(PsdSettings)
+@analyzer(PsdSettings, again={"random-psd": stored_full_level.as_run})
 def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findings) -> None:
     """Power spectral density of one channel, by Welch's method (Hann window, 50 % overlap).
 
-    RMS, kurtosis, crest factor and the amplitude distribution are those of the samples, with the mean removed.
-    For an acceleration, velocity and displacement RMS are the roots of the areas under PSD/ω² and PSD/ω⁴ in the band.
+    RMS, kurtosis, crest factor and the amplitude distribution are those of the samples, with the mean removed, whatever
+    the band. For an acceleration, velocity and displacement RMS are the roots of the areas under PSD/ω² and PSD/ω⁴ in
+    the band. They and the peak's frequency come from one transform of the whole record, without its linear drift, in
+    which each line is reassigned to the frequency that its power stems from. Of a run of random-psd, the time at full
+    level is evaluated.
     """
-    column = find_column(recordings, settings.channel)
-    rate, stretches = column.stretches()
-    view = _spectra(column, rate, [stretch[None, :] for stretch in stretches], settings, findings)
-    statistics = Statistics()
-    statistics.add(column.values)
-    density = view.psd(0)
-    findings.result("rms", statistics.deviation, column.unit)
-    findings.result("peak_frequency", view.frequencies[density.argmax()] if density.any() else None, "Hz")
+    run, settings = choose_part(recordings, settings, findings, ["random-psd"], "control_rms")
+    column = find_column(recordings, settings.channel or (run.settings["controls"][0] if run else None))
+    unit, second_opinion = "g" if run else column.unit, None
+    if run:
+        rate, stretches = stored_full_level.at_full_level(run, recordings[0], column, findings)
+    else:
+        samples = even_samples(column, findings, for_power=True)
+        rate, stretches = samples.rate, samples.stretches
+        if samples.bridged and in_g(unit):
+            second_opinion = even_samples(column, Findings()).stretches
+    view = _spectra(column.source, rate, stretches, settings, findings, fewest=2)
+    statistics, figures = Statistics(), BandFigures(stretches, view, settings.band_from, findings)
+    statistics.add(values := np.concatenate(stretches))
+    findings.result("rms", statistics.deviation, unit)
+    findings.result("peak_frequency", figures.peak_frequency(), "Hz")
     findings.result("kurtosis", statistics.kurtosis)
     findings.result("crest_factor", statistics.crest_factor)
-    curve = Series(column.name, view.frequencies, density)
-    findings.plot(Plot("Spectrum", "Frequency (Hz)", f"PSD (({column.unit or '1'})²/Hz)", [curve], True, True))
-    _integrate(column, view, findings)
+    curve = Series(column.name, view.frequencies, view.psd(0))
+    findings.plot(Plot("Spectrum", "Frequency (Hz)", f"PSD (({unit or '1'})²/Hz)", [curve], True, True))
+    if scale := in_g(unit):
+        figures.integrate(scale, second_opinion)
+    elif not unit:
+        findings.remark(f"If {column.name} is an acceleration, --unit COLUMN=UNIT adds its velocity and displacement.")
     if statistics.deviation:
-        shares = class_counts(column.values, statistics) / statistics.count
+        shares = class_counts(values, statistics) / statistics.count
         findings.plot(amplitude_plot("Amplitudes", column.name, shares))
         for middle, share in zip(MIDDLES[shares > 0], shares[shares > 0], strict=True):
             row = {"amplitude": middle * statistics.deviation, "share": 100 * share}
-            findings.row("amplitudes", {"amplitude": column.unit, "share": "%"}, **row)
+            findings.row("amplitudes", {"amplitude": unit, "share": "%"}, **row)
 
 
 @analyzer(OctaveSettings)
 def octaves(recordings: Sequence[Recording], settings: OctaveSettings, findings: Findings) -> None:
-    """RMS of steady vibration in octave bands or their fractions, from a Welch spectrum (Hann window, 50 % overlap).
+    """RMS in octave bands or their fractions, from one transform of the whole record, without its linear drift.
 
     Centres are base-ten ones, counted from 1000 Hz. Each band is three lines wide or more. Its edges are sharp,
-    unlike those of a filter bank. The result rms is that of all the bands together.
+    unlike those of a filter bank: each line is reassigned to the frequency that its power stems from, so a tone falls
+    into one band. The result rms is that of all the bands together.
     """
     column = find_column(recordings, settings.channel)
-    rate, stretches = column.stretches()
-    longest, half = max(map(len, stretches)), OCTAVE ** (0.5 / settings.fraction)
-    cycles = 3 / (half - 1 / half)  # of a band's centre, in a segment that resolves it
+    samples = even_samples(column, findings, for_power=True)
+    rate, longest, half = samples.rate, max(map(len, samples.stretches)), OCTAVE ** (0.5 / settings.fraction)
+    cycles = 3 / (half - 1 / half)  # of a band's centre, in a stretch that resolves it
     low = settings.band_from or cycles * rate / min(longest / 8, 2**16)
-    if (segment := 2 * math.ceil(cycles * rate / low / 2)) > min(longest, 2**22):
+    if cycles * rate / low > longest:
         raise InputError(
             f"{column.source}: {longest} samples in a row do not resolve a band at {low:.4g} Hz; raise band_from"
         )
-    spectra = Spectra(rate, max(segment, min(longest // 8, 2**16), 8))
-    for stretch in stretches:
-        spectra.add(stretch, after_gap=True)
     high = min(settings.band_to or rate / 2, rate / 2)
-    bands = octave_bands(spectra.frequencies, spectra.psd(), settings.fraction, low, high)
+    bands = octave_bands(np.array([0, rate / 2]), np.zeros(2), settings.fraction, low, high)  # for their edges
     if not len(bands.centres):
         raise InputError(
             f"{column.source}: no whole band lies between {low:.4g} and {high:.4g} Hz; "
             "change band_from and band_to, or use a longer recording"
         )
-    findings.result("rms", float(np.linalg.norm(bands.rms)), column.unit)
-    findings.result("peak_frequency", bands.centres[bands.rms.argmax()] if bands.rms.any() else None, "Hz")
+    meter = BandRms(samples.stretches, rate, bands.highs[0] - bands.lows[0])
+    rms, doubts = meter.between(np.append(bands.lows, bands.highs[-1]))
+    findings.result("rms", float(np.linalg.norm(rms)), column.unit)
+    findings.result("peak_frequency", bands.centres[rms.argmax()] if rms.any() else None, "Hz")
     units = {"frequency": "Hz", "lower_edge": "Hz", "upper_edge": "Hz", "rms": column.unit}
-    for row in zip(bands.centres, bands.lows, bands.highs, bands.rms, strict=True):
+    for row in zip(bands.centres, bands.lows, bands.highs, rms, strict=True):
         findings.row("bands", units, **dict(zip(units, row, strict=True)))
-    steps = Series(column.name, np.array([bands.lows, bands.highs]).T.ravel(), np.repeat(bands.rms, 2))
+    steps = Series(column.name, np.array([bands.lows, bands.highs]).T.ravel(), np.repeat(rms, 2))
     findings.plot(Plot("Octave bands", "Frequency (Hz)", f"RMS ({column.unit or '1'})", [steps], True, True))
-    findings.remark(f"{spectra.averages} averages of {spectra.segment} samples at {rate:.7g} Hz.")
+    findings.remark(f"{sum(map(len, samples.stretches))} samples at {rate:.7g} Hz.")
+    if len(unsure := bands.centres[doubts > FIRM]):
+        findings.remark(
+            f"The RMS at {', '.join(f'{each:.4g}' for each in unsure[:10])} Hz is not firm: the record is too short "
+            "to tell on which side of a band's edge some of its power lies."
+        )
+    if (settings.band_to or 0) > bands.highs[-1] * half:
+        findings.remark(f"At this rate the highest whole band is that at {bands.centres[-1]:.4g} Hz.")
+    say_what_was_seen(meter, findings)
 
 
-@analyzer(TransmissibilitySettings)
+@analyzer(TransmissibilitySettings, again=dict.fromkeys(LEVEL_RUNS, stored_levels.as_run))
 def transmissibility(recordings: Sequence[Recording], settings: TransmissibilitySettings, findings: Findings) -> None:
     """H1 = Gxy/Gxx of a response over the base motion, by Welch's method (Hann window, 50 % overlap).
 
-    Attenuation is −20 lg |H1| and, like coherence, is averaged over the lines of the band.
+    Attenuation is −20 lg |H1| and, like coherence, is averaged over the lines of the band. Of a run of random-level
+    or mount-test, each level is evaluated by itself, and the results are those of the last.
     """
-    base = find_column(recordings, settings.input, "input")
-    response = find_column(recordings, settings.output, "output")
-    rate, pairs = _paired(base, response, findings)
-    view = _spectra(base, rate, pairs, settings, findings)
-    gain = view.gain()
-    if not np.isfinite(gain).any():
+    run, settings = choose_part(recordings, settings, findings, LEVEL_RUNS, "levels")
+    known = len(recordings) == 1 and StoredRun.behind(recordings[0], *LEVEL_RUNS)
+    input, output = settings.input or ("table" if known else None), settings.output or ("payload" if known else None)
+    if input is None or output is None:
+        raise InputError(f"--set: {'output' if input else 'input'} is missing; add it, with the name of a column")
+    base, response = find_column(recordings, input, "input"), find_column(recordings, output, "output")
+    if run:
+        rate, levels = stored_levels.level_stretches(run, recordings[0], base, response, findings)
+        measurements = [_measured(base.source, rate, pairs, settings, findings) for _, pairs in levels]
+        as_it_was = not settings.model_fields_set - {"part"}
+        stored_levels.tabulate(run, measurements, as_it_was, findings)
+        views = {label: each.isolation for (label, _), each in zip(levels, measurements, strict=True)}
+        view = measurements[-1].isolation
+        findings.remark(f"The results are those of the last level, {levels[-1][0]}.")
+    else:
+        view = _spectra(base.source, *paired(base, response, findings), settings, findings, fewest=4)
+        views = {"": view}
+    if not np.isfinite(view.gain()).any():
         raise InputError(
             f"{base.source}: {base.name} does not vary, so nothing can be divided by it; choose another input"
         )
+    _report_gain(view, findings)
+    findings.plot(gain_plot([each.gain_series(label or "H1") for label, each in views.items()]))
+    findings.plot(coherence_plot([each.coherence_series(label or "coherence") for label, each in views.items()]))
+    findings.plot(view.spectra_plot("Spectra", "m/s²" if run else base.unit or "1", input, output))
+
+
+def _report_gain(view: Isolation, findings: Findings) -> None:
+    gain, coherence, averages = view.gain(), view.coherence(), view.spectra.averages
     peak = int(np.nanargmax(gain))
     findings.result("peak_frequency", view.frequencies[peak], "Hz")
     findings.result("peak_gain", gain[peak])
-    findings.result("peak_coherence", view.coherence()[peak])
+    findings.result("peak_coherence", coherence[peak] if averages > 1 else None)
     findings.result("attenuation", view.attenuation(), "dB")
-    findings.result("coherence", view.coherence().mean())
-    if view.coherence()[peak] < 0.8:
+    findings.result("coherence", coherence.mean() if averages > 1 else None)
+    if averages < FEW_AVERAGES:
+        findings.remark("With so few averages, coherence reads too high and says little; set a smaller segment.")
+    if coherence[peak] < 0.8:
         findings.remark("Coherence at the peak is below 0.8, so its height is not firm.")
-    findings.plot(gain_plot([view.gain_series("H1")]))
-    findings.plot(coherence_plot([view.coherence_series("coherence")]))
-    findings.plot(view.spectra_plot("Spectra", base.unit or "1", settings.input, settings.output))
+    elif 0 < peak < len(gain) - 1 and gain[peak - 1] + gain[peak + 1] < 1.85 * gain[peak]:
+        findings.remark("The peak is only a few lines wide, so it reads too low; set a larger segment.")
 
 
-def _integrate(column: Column, view: Isolation, findings: Findings) -> None:
-    """The first line is left out: it holds what leaks from drift, which dividing by ω⁴ would blow up."""
-    spacing = view.spectra.frequencies[1]
-    lines = view.frequencies > 1.5 * spacing
-    if (scale := in_g(column.unit)) is None or not lines.any():
-        return
-    omegas, areas = math.tau * view.frequencies[lines], view.psd(0)[lines] * spacing * (1000 * GRAVITY * scale) ** 2
-    findings.result("velocity_rms", math.sqrt(np.sum(areas / omegas**2)), "mm/s")
-    findings.result("displacement_rms", math.sqrt(np.sum(areas / omegas**4)), "mm")
-    findings.remark(
-        f"Velocity and displacement are those from {view.frequencies[lines][0]:.4g} Hz up. "
-        "The lowest lines weigh most, so set band_from above any drift of the sensor."
-    )
-
-
-def _paired(base: Column, response: Column, findings: Findings) -> tuple[float, list[Array]]:
-    """Both channels, sample for sample, in the input's unit."""
-    (rate, inputs), (other_rate, outputs) = base.stretches(), response.stretches()
-    if not math.isclose(rate, other_rate, rel_tol=1e-4):
-        raise InputError(
-            f"input is sampled at {rate:g} Hz and output at {other_rate:g} Hz; choose channels of one rate"
-        )
-    if base.breaks != response.breaks:
-        raise InputError("input and output have gaps in different places; cut the files to a stretch with none")
-    lag = 0 if base.times is None or response.times is None else round((response.times[0] - base.times[0]) * rate)
-    if lag:
-        if base.breaks or not -len(outputs[0]) / 2 < lag < len(inputs[0]) / 2:
-            findings.remark(
-                f"By their times the channels start {abs(lag) / rate:.4g} s apart. They were taken to start together."
-            )
-        else:
-            inputs, outputs = [inputs[0][max(lag, 0) :]], [outputs[0][max(-lag, 0) :]]
-            findings.remark(f"The channels start {abs(lag)} samples apart, and were paired by their times.")
-    elif len(inputs[-1]) != len(outputs[-1]):
-        findings.remark("The channels differ in length. They were taken to start together, and the longer was cut.")
-    if base.unit and response.unit:
-        try:
-            outputs = [convert(stretch, response.unit, base.unit) for stretch in outputs]
-        except ValueError:
-            findings.remark(f"The gain is in {response.unit} per {base.unit}.")
-    return rate, [np.array([x[: len(y)], y[: len(x)]]) for x, y in zip(inputs, outputs, strict=True)]
+def _measured(
+    source: str, rate: float, pairs: list[Array], settings: SpectrumSettings, findings: Findings
+) -> Measurement:
+    segment = choose_segment(source, rate, pairs, settings, findings, fewest=4)
+    measurement = Measurement(rate, segment, *band_of(rate, segment, settings, findings))
+    for pair in pairs:
+        measurement.add(pair, after_gap=True)
+    return measurement
 
 
 def _spectra(
-    column: Column, rate: float, stretches: list[Array], settings: SpectrumSettings, findings: Findings
+    source: str, rate: float, stretches: list[Array], settings: SpectrumSettings, findings: Findings, fewest: int
 ) -> Isolation:
-    longest = max(stretch.shape[1] for stretch in stretches)
-    segment = settings.segment or min(max(2 ** int(math.log2(max(longest, 8) / 8)), 8), 8192)
-    if segment > longest:
-        remedy = "set a smaller segment" if longest >= 8 else "a spectrum needs a longer recording"
-        raise InputError(
-            f"{column.source}: {column.name} has {longest} samples in a row, fewer than {segment}; {remedy}"
-        )
-    spectra = Spectra(rate, segment, len(stretches[0]))
+    segment = choose_segment(source, rate, stretches, settings, findings, fewest)
+    spectra = Spectra(rate, segment, len(np.atleast_2d(stretches[0])))
     for stretch in stretches:
         spectra.add(stretch, after_gap=True)
-    view = Isolation(spectra, settings.band_from or rate / segment / 2, settings.band_to or rate / 2)
-    if not len(view.frequencies):
-        raise InputError(f"no spectral line lies between band_from and band_to; the lines go up to {rate / 2:g} Hz")
     findings.remark(f"{spectra.averages} averages of {segment} samples at {rate:.7g} Hz.")
-    return view
+    return Isolation(spectra, *band_of(rate, segment, settings, findings))

@@ -1,4 +1,5 @@
 import math
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ from protocols.vibration.shaker_ratings import Ratings
 TRIAL_LEVELS = (-18, -12, -6)
 BANDWIDTH = 20
 """The highest frequency that is controlled, times the pulse's width."""
+PER_OCTAVE = 12
 LOBES = 0.7
 """The height of the compensation, as a share of the tolerance."""
 
@@ -75,7 +77,7 @@ async def shock(run: Run, settings: ShockSettings) -> None:
     the ideal width. The results peak and velocity_change are means of the magnitudes. The response spectrum is the
     last pulse's: maximax absolute acceleration, by the ramp-invariant filter.
     """
-    frame, signs = _Frame(settings, run.rate("control")), settings.signs
+    frame, signs = Frame(settings, run.rate("control")), settings.signs
     fired: list[Array] = []
     run.afterwards(lambda _: _response_spectrum(run, settings, frame, fired[-1]) if fired else None)
     while len(run.rows("pulses")) < len(signs):
@@ -89,12 +91,12 @@ async def shock(run: Run, settings: ShockSettings) -> None:
             while (done := len(run.rows("pulses"))) < len(signs) and not run.pause_wanted:
                 fired[:] = [await control.fire(signs[done])]
                 run.plot(frame.plot(fired[-1], 0))
-                _report(run, settings, frame, fired[-1], signs[done])
+                _report(run, frame, fired[-1], signs[done])
                 run.progress((done + 1) / len(signs))
         await run.pause()
 
 
-class _Frame:
+class Frame:
     """The compensated pulse, with room around it for the drive to begin early and for the table to ring out."""
 
     def __init__(self, settings: ShockSettings, rate: float) -> None:
@@ -108,6 +110,18 @@ class _Frame:
         self.top = min(BANDWIDTH / settings.width, 0.4 * rate)
         low, knee = rate / size, 0.1 / settings.width  # less below the knee, to spare the stroke
         self.probe = Profile.of([(low, (low / knee) ** 2), (knee, 1), (self.top, 1)]).scaled_to(settings.peak / 50)
+        self.band = (0.1 / settings.width, min(self.top, rate / 5))
+        """Of the response spectrum."""
+
+    def figures(self, measured: Array, sign: int) -> dict[str, float]:
+        settings, change = self._settings, GRAVITY * measured[self.during].sum() / self.rate
+        ideal_change = GRAVITY * AREAS[settings.shape] * settings.peak * settings.width
+        return {
+            "peak": sign * np.max(sign * measured[self.during]),
+            "velocity_change": change,
+            "velocity_error": 100 * (sign * change / ideal_change - 1),
+            "deviation": 100 * np.abs(sign * measured - self.ideal).max() / settings.peak,
+        }
 
     def plot(self, measured: Array, level: float) -> Plot:
         width, band = self._settings.width, self._settings.peak * self._settings.tolerance / 100
@@ -123,7 +137,7 @@ class _Frame:
 class _ShockControl:
     """Iterative learning: the error of each pulse goes through the inverse of the response into the next drive."""
 
-    def __init__(self, run: Run, loop: Loop, system: identification.System, frame: _Frame) -> None:
+    def __init__(self, run: Run, loop: Loop, system: identification.System, frame: Frame) -> None:
         self._run, self._loop, self._frame, size = run, loop, frame, len(frame.target)
         response = system.response[0]
         fade = np.cos(np.pi / 2 * np.clip((system.frequencies / frame.top - 0.6) / 0.4, 0, 1)) ** 2
@@ -168,24 +182,20 @@ class _ShockControl:
         return np.asarray((volts - volts[: len(volts) // 10].mean()) * self._ends)  # no line tells the offset
 
 
-def _report(run: Run, settings: ShockSettings, frame: _Frame, measured: Array, sign: int) -> None:
-    change = GRAVITY * measured[frame.during].sum() / frame.rate
-    run.row(
-        "pulses",
-        pulse=len(run.rows("pulses")) + 1,
-        peak=sign * np.max(sign * measured[frame.during]),
-        velocity_change=change,
-        velocity_error=100 * (sign * change / (GRAVITY * AREAS[settings.shape] * settings.peak * settings.width) - 1),
-        deviation=100 * np.abs(sign * measured - frame.ideal).max() / settings.peak,
-    )
+def _report(run: Run, frame: Frame, measured: Array, sign: int) -> None:
+    run.row("pulses", pulse=len(run.rows("pulses")) + 1, **frame.figures(measured, sign))
     for name in ("peak", "velocity_change"):
-        run.result(name, float(np.mean([abs(row[name]) for row in run.rows("pulses")])))
+        run.result(name, mean_magnitude(run.rows("pulses"), name))
     run.checkpoint(pulses=len(run.rows("pulses")))
 
 
-def _response_spectrum(run: Run, settings: ShockSettings, frame: _Frame, measured: Array) -> None:
+def mean_magnitude(pulses: Sequence[Mapping[str, float]], name: str) -> float:
+    return float(np.mean([abs(row[name]) for row in pulses]))
+
+
+def _response_spectrum(run: Run, settings: ShockSettings, frame: Frame, measured: Array) -> None:
     """Left until the converter has stopped: loading the compiled code could hold up a sound card's callback."""
-    frequencies = natural_frequencies(0.1 / settings.width, min(frame.top, frame.rate / 5), 12)
+    frequencies = natural_frequencies(*frame.band, PER_OCTAVE)
     found, ideal = (shock_spectrum(each, frame.rate, frequencies, settings.q) for each in (measured, frame.ideal))
     run.result("srs_peak", found.maximax.max())
     run.result("srs_peak_frequency", frequencies[found.maximax.argmax()])

@@ -1,0 +1,119 @@
+"""The figures of `analyze psd` that leakage would spoil: the peak's frequency, velocity and displacement."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from bench import Array, Findings
+from bench.analysis import GRAVITY
+from protocols.vibration.band_rms import FEWEST_CYCLES, FIRM, BandRms
+from protocols.vibration.isolation import Isolation
+
+FEW_CYCLES = 50
+"""With fewer of the band's lowest frequency, the displacement of white noise scatters by about a tenth or more."""
+
+
+class BandFigures:
+    def __init__(self, stretches: list[Array], view: Isolation, band_from: float | None, findings: Findings) -> None:
+        self._stretches, self._view, self._findings = stretches, view, findings
+        self._rate, self._spacing = view.spectra.rate, float(view.spectra.frequencies[1])
+        self._seconds = max(map(len, stretches)) / self._rate
+        self._floor, self._band_from = FEWEST_CYCLES / self._seconds, band_from
+        self._low = max(band_from or 1.5 * self._spacing, self._floor)
+        self._rms = BandRms(stretches, self._rate, self._low)
+        self._frequencies, self._origins, self._power = self._rms.lines()
+
+    def peak_frequency(self) -> float | None:
+        """The origin of the highest line whose power is its own, and no leakage from drift or from outside the band."""
+        view, slack = self._view, 0.05 / self._seconds
+        inside = (self._origins >= (self._band_from or 1.5 / self._seconds) - slack) & (
+            self._origins <= view.high + slack
+        )
+        order = np.argsort(self._origins[inside])
+        origins, sums = self._origins[inside][order], np.append(0, np.cumsum(self._power[inside][order]))
+        below, above = (sums[np.searchsorted(origins, view.frequencies + side * self._spacing)] for side in (-1, 1))
+        density = view.psd(0)
+        own = (above - below > 0.05 * density * self._spacing) & (density > 0)
+        if not own[density.argmax()] and density.any():
+            self._findings.remark(
+                f"The highest line, at {view.frequencies[density.argmax()]:.4g} Hz, holds drift, a brief event or "
+                "leakage from outside the band, and was not taken for the peak."
+            )
+        if not own.any():
+            return None
+        peak = np.where(own, density, 0).argmax()
+        median = origins[np.searchsorted(sums, (below[peak] + above[peak]) / 2) - 1]
+        return round(float(median), math.ceil(math.log10(30 * self._seconds)))  # the record tells no more digits
+
+    def integrate(self, in_g: float, second_opinion: list[Array] | None) -> None:
+        """`second_opinion` is the same record with its gaps filled in another way, if it has any."""
+        findings, low, high = self._findings, self._low, min(self._view.high, self._rate / 2)
+        rms = self._rms
+        if self._band_from is None and (tone := self._lowest_tone()):
+            low = max(0.7 * tone, self._floor)
+            rms = BandRms(self._stretches, self._rate, low)
+        results = (("velocity_rms", "mm/s"), ("displacement_rms", "mm"))
+        if low >= high:
+            for name, unit in results:
+                findings.result(name, None, unit)
+            findings.remark(f"{self._seconds:.3g} s are too short for a velocity or displacement in this band.")
+            return
+        findings.remark(
+            f"Velocity and displacement are those from {low:.4g} to {high:.4g} Hz. "
+            "The lowest frequencies weigh most, so set band_from above any drift of the sensor."
+        )
+        other = BandRms(second_opinion, self._rate, low) if second_opinion else None
+        for integrations, (name, unit) in enumerate(results, 1):
+            (value,), (doubt,) = rms.between([low, high], integrations)
+            findings.result(name, 1000 * GRAVITY * in_g * value, unit)
+            if doubt > FIRM:
+                findings.remark(
+                    f"{name} is not firm: the record is too short to part what lies just inside the band from what "
+                    "lies on its edge or outside it. Move the band's edges, or use a longer recording."
+                )
+            if other and abs(other.between([low, high], integrations)[0][0] - value) > FIRM * value:
+                findings.remark(f"{name} is not firm: it depends on how the missing samples are bridged.")
+        self._say_what_is_left_out(low)
+        say_what_was_seen(rms, findings)
+
+    def _lowest_tone(self) -> float | None:
+        """With no band given: a tone that adds to the velocity, but lies too low for the lines of the spectrum."""
+        some = self._frequencies < 4 * self._low + 32 / self._seconds
+        frequencies, origins, power = self._frequencies[some], self._origins[some], self._power[some]
+        stands_out = power > 100 * ndimage.median_filter(power, 21, mode="mirror")
+        tones = stands_out & (np.abs(origins - frequencies) < 1 / self._seconds) & (origins >= self._floor)
+        above = self._origins >= self._low
+        matters = power > 0.003 * origins**2 * np.sum(self._power[above] / self._origins[above] ** 2)
+        found = origins[tones & matters & (origins < 1.3 * self._low)]
+        return float(found.min()) if len(found) else None
+
+    def _say_what_is_left_out(self, low: float) -> None:
+        if self._band_from is None:
+            if (below := self._power[self._origins < low].sum()) > 0.05 * self._power.sum():
+                self._findings.remark(
+                    f"{100 * below / self._power.sum():.0f} % of the power lies below {low:.4g} Hz, and is in neither "
+                    "velocity nor displacement. Unless it is drift, set a lower band_from, or use a longer recording."
+                )
+        elif self._band_from < low:
+            self._findings.remark(
+                f"{self._seconds:.3g} s in a row are too short for a band from {self._band_from:g} Hz: whatever lies "
+                f"below {low:.4g} Hz is missing from velocity and displacement. Use a longer recording."
+            )
+        elif low * self._seconds < FEW_CYCLES:
+            self._findings.remark(
+                f"The record holds {low * self._seconds:.0f} cycles of {low:.4g} Hz. That will do for tones, but the "
+                "velocity and displacement of noise down there scatter by a tenth or more."
+            )
+
+
+def say_what_was_seen(rms: BandRms, findings: Findings) -> None:
+    if not rms.steady:
+        findings.remark(
+            "The signal is not steady, and the ends of the record weigh less than its middle, "
+            "so an RMS in a band may be off by a twentieth or much more."
+        )
+    if rms.used < 0.9:
+        findings.remark(
+            f"An RMS in a band comes from the longest stretches, with {100 * rms.used:.0f} % of the samples."
+        )

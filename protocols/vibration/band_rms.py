@@ -1,0 +1,120 @@
+"""The RMS of a recording between sharp frequency limits, also once or twice integrated."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from bench import Array
+
+FEWEST_CYCLES = 3
+"""A frequency with fewer cycles in the record cannot be told from drift."""
+FIRM = 0.02
+"""Leakage up to this share of a result is not worth a remark."""
+ON_THE_EDGE = 0.02
+"""Of a line's width. A tone that near to an edge of the range counts as inside it."""
+LONGEST_PIECE = 2**22
+
+
+class Lines:
+    """One transform of a stretch whose ends are faded, with each line reassigned to the frequency that it stems from.
+
+    A window spreads a tone over many lines, across band edges and up the slope of 1/ω⁴. With X the transform under
+    the window and D that under its derivative, ω − Im(D/X) is the tone's own frequency on every one of those lines.
+    """
+
+    def __init__(self, samples: Array, rate: float, fade: float) -> None:
+        """`fade` is the share of the stretch that each of the two ramps takes. At a half, the window is Hann's."""
+        self.count, self._fade = len(samples), fade
+        self._size = fft.next_fast_len(self.count, real=True)
+        place = (np.arange(self.count) + 0.5) / self.count - 0.5
+        angle = np.pi * np.minimum((0.5 - np.abs(place)) / fade, 1.0)
+        window, slope = (1 - np.cos(angle)) / 2, -np.sign(place) * np.sin(angle) * np.pi / (2 * fade * self.count)
+        level = samples - np.average(samples, weights=window)
+        level -= place * (window * place @ level) / (window * place @ place)
+        self._lines = fft.rfft(level * window, self._size)
+        power = np.abs(self._lines) ** 2
+        shifts = (fft.rfft(level * slope, self._size) * self._lines.conj()).imag / np.where(power > 0, power, 1.0)
+        self.frequencies = fft.rfftfreq(self._size, 1 / rate)
+        self.origins = np.minimum(np.abs(self.frequencies - shifts * rate / math.tau), rate / 2)
+        self.power = 2 * power / (self._size * self.count)
+        squares = level**2
+        self.seen = float(self._make_up(place + 0.5) * window**2 @ squares / squares.sum()) if squares.any() else 1.0
+        """The variance as the window lets it appear, over the true one. Far from 1 if a transient lies in a ramp."""
+
+    def mean_squares(self, low: float, high: float, integrations: int) -> Array:
+        """With the lines reassigned; with the lines where they lie; and of the side lobes that reach in."""
+        spacing = self.frequencies[1]
+        reach = 8 / self._fade * spacing  # the side lobes beyond hold less than a millionth
+        near = slice(*np.searchsorted(self.frequencies, [low - reach, high + reach]))
+        origins, frequencies, power = self.origins[near], self.frequencies[near], self.power[near]
+        inside = (origins >= low) & (origins < high)
+        weights = inside / (math.tau * np.maximum(origins, low)) ** integrations
+        shares = np.clip(np.minimum(frequencies - low, high - frequencies) / spacing + 0.5, 0, 1)
+        as_they_lie = power * shares / (math.tau * np.maximum(frequencies, low)) ** (2 * integrations)
+        strays = ~inside & (np.abs(origins - frequencies) > 2 * spacing)
+        squares = np.array([power @ weights**2, as_they_lie.sum(), as_they_lie[strays].sum()])
+        envelope = np.abs(fft.ifft(self._lines[near] * weights, fft.next_fast_len(max(len(weights), 1024)))) ** 2
+        places = np.linspace(0, self._size / self.count, len(envelope), endpoint=False)
+        return squares * float(np.average(self._make_up(places), weights=envelope)) if envelope.any() else squares
+
+    def _make_up(self, places: Array) -> Array:
+        """A ramp passes 3/8 of the power. Each is made up for by itself, so that a transient between them is not."""
+        return np.where(np.abs(places - 0.5) > 0.5 - self._fade, 8 / 3, 1.0)
+
+
+class BandRms:
+    """Short ramps weigh all of a record alike, and long ones leak less. The shortest that leak little are taken."""
+
+    def __init__(self, stretches: Sequence[Array], rate: float, lowest: float) -> None:
+        """Stretches that hold few cycles of the `lowest` frequency are left out, if there are much longer ones."""
+        self._rate, cycle = rate, rate / lowest
+        enough = min(max(map(len, stretches)), max(max(map(len, stretches)) / 2, FEWEST_CYCLES * cycle), 32 * cycle)
+        self._pieces = [
+            piece
+            for stretch in stretches
+            if len(stretch) >= enough
+            for piece in np.array_split(stretch, math.ceil(len(stretch) / max(LONGEST_PIECE, 64 * cycle)))
+        ]
+        self._counts = [len(piece) for piece in self._pieces]
+        self.used = sum(self._counts) / sum(map(len, stretches))
+        """The share of the samples."""
+        self._fades = [min(16 * cycle / min(self._counts), 0.1), 0.25, 0.5]
+        self._transforms: dict[float, list[Lines]] = {}
+        self.steady = True
+        """False once a result has come from a window that misjudges the variance by over a tenth."""
+
+    def lines(self) -> tuple[Array, Array, Array]:
+        """Of every line under Hann's window: its frequency, its origin, and its part of the mean square."""
+        rows = [
+            (each.frequencies, each.origins, each.power * 8 / 3 * each.count / sum(self._counts))
+            for each in self._faded(0.5)
+        ]
+        frequencies, origins, power = np.concatenate(rows, axis=1)
+        return frequencies, origins, power
+
+    def between(self, edges: Array | Sequence[float], integrations: int = 0) -> tuple[Array, Array]:
+        """The RMS from each edge to the next, and how much of each is in doubt, as a share of them all together."""
+        slack = ON_THE_EDGE * self._rate / max(self._counts)
+        bounds = np.append(np.array(edges[:-1]) - slack, edges[-1] + slack)
+        for fade in self._fades:
+            squares = [
+                [lines.mean_squares(low, high, integrations) for low, high in itertools.pairwise(bounds)]
+                for lines in self._faded(fade)
+            ]
+            rms, unassigned, strays = np.sqrt(np.average(squares, axis=0, weights=self._counts)).T
+            # A side lobe that falls on a tone adds to its amplitude, and no reassignment parts the two.
+            doubts = np.maximum(np.abs(rms - unassigned), strays / 3)
+            doubts /= np.linalg.norm(rms) or np.linalg.norm(unassigned) or 1.0
+            if doubts.max() <= FIRM:
+                break
+        seen = np.average([lines.seen for lines in self._faded(fade)], weights=self._counts)
+        self.steady &= bool(abs(seen - 1) < 0.1)
+        return rms, doubts
+
+    def _faded(self, fade: float) -> list[Lines]:
+        if fade not in self._transforms:
+            self._transforms[fade] = [Lines(piece, self._rate, fade) for piece in self._pieces]
+        return self._transforms[fade]

@@ -1,0 +1,95 @@
+"""Which part of a stored run an analysis takes, and finding that part among the samples."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, TypeVar, cast
+
+import numpy as np
+
+from bench import Array, Column, Findings, InputError, Recording, Settings, StoredRun
+from protocols.quantities import in_g
+
+
+class PartSettings(Settings):
+    part: Literal["measured", "all"] | None = None
+    """Of a run: what it measured, with its settings, or all its samples, as if it were a file. The default is
+    measured, unless a channel is named."""
+
+
+S = TypeVar("S", bound=PartSettings)
+
+
+def choose_part(
+    recordings: Sequence[Recording], settings: S, findings: Findings, protocols: Sequence[str], results: str
+) -> tuple[StoredRun | None, S]:
+    """The run, if its measured part is to be evaluated, and the settings that then hold.
+
+    `results` is a result or table that a run has once it has measured something.
+    """
+    run = StoredRun.behind(recordings[0], *protocols) if len(recordings) == 1 else None
+    has_measured = run is not None and results in {**run.manifest["results"], **run.manifest["tables"]}
+    if settings.part == "measured" and not has_measured:
+        raise InputError(
+            f"{recordings[0].source}: part=measured needs a single run of {' or '.join(protocols)} that has come as "
+            "far as a measurement; leave it out"
+        )
+    if run is None:
+        return None, settings
+    given = settings.model_fields_set
+    if has_measured and (settings.part == "measured" or not (settings.part or given & {"channel", "input", "output"})):
+        return run, settings
+    findings.remark(
+        "All the run's samples were evaluated together, the rise to the level too, and without its own settings. "
+        + (
+            "These figures are therefore not the run's, even where they bear the same name; part=measured gives those."
+            if has_measured
+            else "It ended before it had measured anything."
+        )
+    )
+    as_given = type(settings).model_construct(given, **{name: getattr(settings, name) for name in given})
+    return None, cast("S", as_given)
+
+
+def stored_rate(run: StoredRun, channel: str) -> float | None:
+    return next((block.rate for block in run.blocks() if channel in block.names), None)
+
+
+def lead_column(run: StoredRun, recording: Recording, name: str) -> tuple[Column, Array, float]:
+    """The channel by which the run steered, with its times and rate."""
+    column, rate = recording.column(name), stored_rate(run, name)
+    if column.times is None or column.rate is None or rate is None:
+        raise InputError(f"{recording.source}: has no samples of {name}; restore the run from a copy")
+    if not math.isclose(column.rate, rate, rel_tol=1e-6):
+        raise InputError(f"{recording.source}: was measured at {rate:.7g} Hz; leave out --rate, or set part=all")
+    return column, column.times, rate
+
+
+def beside(lead: Column, column: Column, g: float = 1.0) -> Array:
+    """An acceleration's samples, row for row with the lead's, in a unit of which a g has `g`."""
+    scale = in_g(column.unit)
+    if scale is None or column.rate != lead.rate or len(column.values) != len(lead.values):
+        raise InputError(
+            f"{column.source}: {column.name} is no acceleration that was sampled with {lead.name}; "
+            "choose another channel, or set part=all"
+        )
+    return column.values * (scale * g)
+
+
+def cut(source: str, samples: Array, spans: Sequence[slice]) -> list[Array]:
+    stretches = [samples[..., span] for span in spans]
+    if not stretches or not all(stretch.size and np.isfinite(stretch).all() for stretch in stretches):
+        raise InputError(f"{source}: samples of the measured part are missing; set part=all for those that there are")
+    return stretches
+
+
+def locate(samples: Array, times: Array, between: tuple[float, float], count: int, squares: float) -> slice:
+    """The `count` samples that start `between` two times and whose sum of squares is nearest to this one.
+
+    Times alone do not tell to the sample where a run measured: those that it stores are off by up to 10 ms.
+    """
+    first, last = (int(each) for each in np.searchsorted(times, between))
+    sums = np.append(0, np.cumsum(samples[first : last + count] ** 2))
+    if len(sums) <= count:  # the last samples did not reach the disk
+        return slice(first, len(samples))
+    start = first + int(np.abs(sums[count:] - sums[:-count] - squares).argmin())
+    return slice(start, start + count)

@@ -1,0 +1,67 @@
+"""The time at full level in a stored run of random-psd."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bench import Array, Column, Findings, InputError, Recording, StoredRun
+from protocols.vibration.measured_part import beside, cut, lead_column, locate, stored_rate
+from protocols.vibration.random_psd import FULL_LEVEL
+from protocols.vibration.random_settings import RandomPsdSettings
+
+
+def as_run(run: StoredRun) -> dict[str, Any]:
+    try:
+        plan = RandomPsdSettings.model_validate(run.settings)
+        low, high, spacing = plan.target.low, plan.target.high, plan.spacing
+    except (ValueError, InputError):  # the target came from a recording that has gone; the plot still has its lines
+        lines = np.ravel([plot.series[0].x for plot in run.plots() if plot.title == "Control spectrum"]).astype(float)
+        if len(lines) < 2:
+            return {}
+        low, high, spacing = float(lines[0]), float(lines[-1]), float(np.diff(lines).min())
+    rate = stored_rate(run, run.settings["controls"][0])
+    return {"band_from": low, "band_to": high, "segment": 2 * round(rate / spacing / 2) if rate else None}
+
+
+def at_full_level(
+    run: StoredRun, recording: Recording, column: Column, findings: Findings
+) -> tuple[float, list[Array]]:
+    """The rate, and a channel's stretches at full level, in g. It adds those of the run's results that they give."""
+    controls = run.settings["controls"]
+    lead, times, rate = lead_column(run, recording, controls[0])
+    control = beside(lead, lead)
+    spans = [locate(control, times, (at - 3.0, at + 0.5), count, squares) for at, count, squares in _holds(run)]
+
+    def stretches(column: Column) -> list[Array]:
+        return cut(recording.source, beside(lead, column), spans)
+
+    def variance(name: str) -> float:
+        return float(np.concatenate(stretches(recording.column(name))).var())
+
+    findings.result("control_rms", math.sqrt(np.mean([variance(name) for name in controls])), "g")
+    if "response_rms" in run.results:
+        findings.result("response_rms", math.sqrt(variance("response")), "g")
+    findings.result("time_at_level", sum(span.stop - span.start for span in spans) / rate, "s")
+    findings.remark(
+        f"The spectrum and its figures are those of {column.name} over all the time at full level. "
+        "The run's results that hold its averages against the target are not worked out again."
+    )
+    return rate, stretches(column)
+
+
+def _holds(run: StoredRun) -> list[tuple[float, int, float]]:
+    """Of each unbroken time at full level: its start, and the first control's count and sum of squares."""
+    totals: dict[float, tuple[int, float]] = {}
+    start = None
+    for event in run.events():
+        if event["kind"] == "step" and event["text"] == FULL_LEVEL:
+            start = event["time"]
+        elif event["kind"] == "checkpoint" and start is not None and "sums" in event["state"]:
+            totals[start] = event["state"]["count"], event["state"]["sums"][1][0]
+    before = [(0, 0.0), *totals.values()]
+    return [
+        (start, count - earlier_count, squares - earlier_squares)
+        for (start, (count, squares)), (earlier_count, earlier_squares) in zip(totals.items(), before, strict=False)
+        if count > earlier_count
+    ]

@@ -1,0 +1,126 @@
+"""The levels of a stored run of random-level or mount-test, measured again."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bench import Array, Column, Findings, Recording, StoredRun
+from bench.analysis import GRAVITY
+from bench.analysis.glitches import wild_samples
+from protocols.vibration.measured_part import beside, cut, lead_column, locate, stored_rate
+from protocols.vibration.random_level import (
+    NEAR,
+    WILD_FROM,
+    WINDOW,
+    WINDOWS_NEAR,
+    Measurement,
+    RandomLevelSettings,
+    programme,
+)
+
+Event = dict[str, Any]
+SLACK = 0.05
+"""Seconds by which the journal's times may differ from those of the stored samples."""
+
+
+def as_run(run: StoredRun) -> dict[str, Any]:
+    plan, rate = _plan(run), stored_rate(run, "table")
+    segment = max(round(rate / plan.resolution), 8) if rate else None
+    return {"band_from": plan.band_from, "band_to": plan.band_to, "segment": segment}
+
+
+def level_stretches(
+    run: StoredRun, recording: Recording, base: Column, response: Column, findings: Findings
+) -> tuple[float, list[tuple[str, list[Array]]]]:
+    """The rate, and each finished level's name with what was measured of both channels, in m/s²."""
+    lead, times, rate = lead_column(run, recording, "table")
+    table, payload = beside(lead, lead, GRAVITY), beside(lead, recording.column("payload"), GRAVITY)
+    plan, journals, found = _plan(run), _journals(run), []
+    for (label, _, target), row, events in zip(programme(plan), _rows(run), journals, strict=False):
+        during = slice(*np.searchsorted(times, [events[0]["time"] - SLACK, events[-1]["time"] + SLACK]))
+        if (wild := wild_samples(part := table[during], WILD_FROM * target)).any():
+            part[wild] = np.interp(np.flatnonzero(wild), np.flatnonzero(~wild), part[~wild])
+            findings.remark("table gave one or more wild readings, which were replaced from their neighbours.")
+        if noted := events[-1]["state"].get("level_spans"):
+            spans = [locate(table, times, (at - SLACK, at + SLACK), count, squares) for at, count, squares in noted]
+        else:
+            spans = _retraced(events, table, times, rate, target, plan.hold)
+            if len(spans) == 1:
+                spans = [_matched(spans[0], np.array([table, payload]), row, rate)]
+            spans = [piece for span in spans for piece in _between_gaps(span, lead.breaks)]
+        found.append((label, spans))
+    both = np.array([table if each is lead else beside(lead, each, GRAVITY) for each in (base, response)])
+    return rate, [(label, cut(recording.source, both, spans)) for label, spans in found]
+
+
+def tabulate(run: StoredRun, measurements: list[Measurement], as_it_was: bool, findings: Findings) -> None:
+    """The run's table of levels. If nothing was changed and it differs all the same, a remark says so."""
+    for number, (stored, measurement) in enumerate(zip(_rows(run), measurements, strict=False), 1):
+        row = stored | measurement.figures(stored["target_rms"])
+        findings.row("levels", run.manifest["tables"]["levels"]["units"], **row)
+        same = [
+            math.isclose(row[name], stored[name] or 0.0, rel_tol=1e-4)
+            for name in ("input_rms", "output_rms", "attenuation", "coherence")
+        ]
+        if as_it_was and not all(same):
+            findings.remark(
+                f"Level {number} differs by chance from the run's own figures, as the very samples that the run "
+                "measured there could not be found again."
+            )
+
+
+def _plan(run: StoredRun) -> RandomLevelSettings:
+    own = {name: value for name, value in run.settings.items() if name in RandomLevelSettings.model_fields}
+    return RandomLevelSettings.model_validate(own)
+
+
+def _rows(run: StoredRun) -> list[dict[str, Any]]:
+    return list(run.manifest["tables"]["levels"]["rows"])
+
+
+def _journals(run: StoredRun) -> list[list[Event]]:
+    """Of each finished level: the step that began it, its pauses, and the checkpoint that ended it."""
+    journals: list[list[Event]] = []
+    events: list[Event] = []
+    for event in run.events():
+        if event["kind"] == "step":
+            events = [event]
+        elif event["kind"] == "pause":
+            events.append(event)
+        elif event["kind"] == "checkpoint" and events and event["state"].get("levels_done", 0) > len(journals):
+            journals.append([*events, event])
+    return journals
+
+
+def _retraced(events: list[Event], table: Array, times: Array, rate: float, target: float, hold: float) -> list[slice]:
+    """Runs of version 0.1.0 do not note their spans, so the rule by which they began to measure is applied again."""
+    bounds = np.searchsorted(times, [event["time"] for event in events]).tolist()
+    window, left, spans = round(WINDOW * rate), round(hold * rate), []
+    for first, end in zip(bounds[:-2:2], bounds[1:-1:2], strict=False):  # those that a pause ended
+        starts = range(first, end - window // 2, window)
+        near = [start for start in starts if abs(table[start : start + window].std() / target - 1) < NEAR]
+        if len(near) >= WINDOWS_NEAR:
+            spans.append(slice(near[WINDOWS_NEAR - 1], end))
+            left -= end - near[WINDOWS_NEAR - 1]
+    return [*spans, slice(max(bounds[-1] - max(left, window), bounds[-2]), bounds[-1])]
+
+
+def _matched(span: slice, both: Array, row: dict[str, Any], rate: float) -> slice:
+    """The span near this one in which table and payload have the RMS that the run reported; or else this one."""
+    first, reach = max(span.start - round(2 * WINDOW * rate), 0), round(SLACK * rate)
+    near = both[:, first : span.stop + reach]
+    sums, squares = (np.pad(np.cumsum(near**power, axis=1), ((0, 0), (1, 0))) for power in (1, 2))
+    starts = np.arange(span.start - first + reach)
+    variances = np.array([[row["input_rms"]], [row["output_rms"]]]) ** 2
+    for end in range(near.shape[1], max(span.stop - first - 3 * reach, len(starts)), -1):
+        mean, square = ((each[:, end, None] - each[:, starts]) / (end - starts) for each in (sums, squares))
+        if (hits := np.flatnonzero((np.abs(square - mean**2 - variances) < 1e-9 * variances).all(axis=0))).size:
+            return slice(first + int(hits[0]), first + end)
+    return span
+
+
+def _between_gaps(span: slice, breaks: tuple[int, ...]) -> list[slice]:
+    bounds = [span.start, *(each for each in breaks if span.start < each < span.stop), span.stop]
+    return [slice(first, end) for first, end in pairwise(bounds)]
