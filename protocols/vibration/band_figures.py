@@ -22,29 +22,43 @@ class BandFigures:
         self._floor, self._band_from = FEWEST_CYCLES / self._seconds, band_from
         self._low = max(band_from or 1.5 * self._spacing, self._floor)
         self._rms = BandRms(stretches, self._rate, self._low)
-        self._frequencies, self._origins, self._power = self._rms.lines()
+        self.peak_frequency = self._peak_frequency()
 
-    def peak_frequency(self) -> float | None:
-        """The origin of the highest line whose power is its own, and no leakage from drift or from outside the band."""
-        view, slack = self._view, 0.05 / self._seconds
-        inside = (self._origins >= (self._band_from or 1.5 / self._seconds) - slack) & (
-            self._origins <= view.high + slack
-        )
-        order = np.argsort(self._origins[inside])
-        origins, sums = self._origins[inside][order], np.append(0, np.cumsum(self._power[inside][order]))
+    def _peak_frequency(self) -> float | None:
+        """The highest line whose power is its own, and no leakage from drift or from outside the band.
+
+        If that is a tone's, it is the tone's own frequency.
+        """
+        view = self._view
+        origins, sums = self._cumulated(with_ends=True)
         below, above = (sums[np.searchsorted(origins, view.frequencies + side * self._spacing)] for side in (-1, 1))
         density = view.psd(0)
         own = (above - below > 0.05 * density * self._spacing) & (density > 0)
         if not own[density.argmax()] and density.any():
             self._findings.remark(
-                f"The highest line, at {view.frequencies[density.argmax()]:.4g} Hz, holds drift, a brief event or "
+                f"The highest line, at {view.frequencies[density.argmax()]:.4g} Hz, holds drift or "
                 "leakage from outside the band, and was not taken for the peak."
             )
         if not own.any():
             return None
-        peak = np.where(own, density, 0).argmax()
-        median = origins[np.searchsorted(sums, (below[peak] + above[peak]) / 2) - 1]
+        line = float(view.frequencies[np.where(own, density, 0).argmax()])
+        origins, sums = self._cumulated(with_ends=False, near=line)
+        if not sums[-1]:
+            return line
+        first, median, third = origins[np.searchsorted(sums, np.array([0.25, 0.5, 0.75]) * sums[-1]) - 1]
+        if third - first > 0.5 / self._seconds:
+            return line
         return round(float(median), math.ceil(math.log10(30 * self._seconds)))  # the record tells no more digits
+
+    def _cumulated(self, *, with_ends: bool, near: float | None = None) -> tuple[Array, Array]:
+        """The origins in the band, in order, and the power up to each. `near` narrows it to a line on either side."""
+        _, origins, power = self._rms.lines(with_ends=with_ends)
+        low, slack = self._band_from or 1.5 / self._seconds, 0.05 / self._seconds
+        inside = (origins >= low - slack) & (origins <= self._view.high + slack)
+        if near is not None:
+            inside &= np.abs(origins - near) < self._spacing
+        order = np.argsort(origins[inside], kind="stable")
+        return origins[inside][order], np.append(0, np.cumsum(power[inside][order]))
 
     def integrate(self, in_g: float, second_opinion: list[Array] | None) -> None:
         """`second_opinion` is the same record with its gaps filled in another way, if it has any."""
@@ -78,21 +92,23 @@ class BandFigures:
         say_what_was_seen(rms, findings)
 
     def _lowest_tone(self) -> float | None:
-        """With no band given: a tone that adds to the velocity, but lies too low for the lines of the spectrum."""
-        some = self._frequencies < 4 * self._low + 32 / self._seconds
-        frequencies, origins, power = self._frequencies[some], self._origins[some], self._power[some]
+        """With no band given: the peak, or a tone that adds to the velocity, if it lies on the lowest lines."""
+        frequencies, origins, power = self._rms.lines()
+        above = origins >= self._low
+        velocity = np.sum(power[above] / origins[above] ** 2)
+        some = frequencies < 4 * self._low + 32 / self._seconds
+        frequencies, origins, power = frequencies[some], origins[some], power[some]
         stands_out = power > 100 * ndimage.median_filter(power, 21, mode="mirror")
         tones = stands_out & (np.abs(origins - frequencies) < 1 / self._seconds) & (origins >= self._floor)
-        above = self._origins >= self._low
-        matters = power > 0.003 * origins**2 * np.sum(self._power[above] / self._origins[above] ** 2)
-        found = origins[tones & matters & (origins < 1.3 * self._low)]
-        return float(found.min()) if len(found) else None
+        lowest = origins[tones & (power > 0.003 * origins**2 * velocity)].min(initial=self.peak_frequency or math.inf)
+        return float(lowest) if lowest < 1.3 * self._low else None
 
     def _say_what_is_left_out(self, low: float) -> None:
         if self._band_from is None:
-            if (below := self._power[self._origins < low].sum()) > 0.05 * self._power.sum():
+            _, origins, power = self._rms.lines()
+            if (below := power[origins < low].sum()) > 0.05 * power.sum():
                 self._findings.remark(
-                    f"{100 * below / self._power.sum():.0f} % of the power lies below {low:.4g} Hz, and is in neither "
+                    f"{100 * below / power.sum():.0f} % of the power lies below {low:.4g} Hz, and is in neither "
                     "velocity nor displacement. Unless it is drift, set a lower band_from, or use a longer recording."
                 )
         elif self._band_from < low:
@@ -108,10 +124,11 @@ class BandFigures:
 
 
 def say_what_was_seen(rms: BandRms, findings: Findings) -> None:
-    if not rms.steady:
+    if rms.misjudged > 0.1:
         findings.remark(
-            "The signal is not steady, and the ends of the record weigh less than its middle, "
-            "so an RMS in a band may be off by a twentieth or much more."
+            "The signal is not steady, and the ends of the record weigh less than its middle: the window misjudges "
+            f"its variance by {100 * rms.misjudged:.0f} %. Unless that is drift, an RMS in a band is wrong too; "
+            "record more before and after the event."
         )
     if rms.used < 0.9:
         findings.remark(

@@ -13,9 +13,13 @@ FEWEST_CYCLES = 3
 """A frequency with fewer cycles in the record cannot be told from drift."""
 FIRM = 0.02
 """Leakage up to this share of a result is not worth a remark."""
+EVEN = 0.04
+"""A window that is off the variance by less weighs the record evenly enough."""
+USUAL_FADE = 0.1
 ON_THE_EDGE = 0.02
 """Of a line's width. A tone that near to an edge of the range counts as inside it."""
-LONGEST_PIECE = 2**22
+SHORTEST_RAMP, LONGEST_PIECE = 8, 2**22
+"""Samples."""
 
 
 class Lines:
@@ -41,6 +45,8 @@ class Lines:
         self.origins = np.minimum(np.abs(self.frequencies - shifts * rate / math.tau), rate / 2)
         self.power = 2 * power / (self._size * self.count)
         squares = level**2
+        self.quiet_ends = bool(fade <= USUAL_FADE / 8 and squares[window < 1].mean() < 0.05 * squares.mean())
+        """The ramps are brief and hold next to nothing, so they neither cut anything off nor need making up for."""
         self.seen = float(self._make_up(place + 0.5) * window**2 @ squares / squares.sum()) if squares.any() else 1.0
         """The variance as the window lets it appear, over the true one. Far from 1 if a transient lies in a ramp."""
 
@@ -62,7 +68,7 @@ class Lines:
 
     def _make_up(self, places: Array) -> Array:
         """A ramp passes 3/8 of the power. Each is made up for by itself, so that a transient between them is not."""
-        return np.where(np.abs(places - 0.5) > 0.5 - self._fade, 8 / 3, 1.0)
+        return np.where(np.abs(places - 0.5) > 0.5 - self._fade, 1.0 if self.quiet_ends else 8 / 3, 1.0)
 
 
 class BandRms:
@@ -81,40 +87,58 @@ class BandRms:
         self._counts = [len(piece) for piece in self._pieces]
         self.used = sum(self._counts) / sum(map(len, stretches))
         """The share of the samples."""
-        self._fades = [min(16 * cycle / min(self._counts), 0.1), 0.25, 0.5]
+        self._fade = min(16 * cycle / min(self._counts), USUAL_FADE)
+        self._brief = self._fade / 8, self._fade / 100  # for a knock just after the start
         self._transforms: dict[float, list[Lines]] = {}
-        self.steady = True
-        """False once a result has come from a window that misjudges the variance by over a tenth."""
+        self.misjudged = 0.0
+        """The largest share by which the window behind a result was off the record's variance."""
 
-    def lines(self) -> tuple[Array, Array, Array]:
-        """Of every line under Hann's window: its frequency, its origin, and its part of the mean square."""
-        rows = [
-            (each.frequencies, each.origins, each.power * 8 / 3 * each.count / sum(self._counts))
-            for each in self._faded(0.5)
-        ]
-        frequencies, origins, power = np.concatenate(rows, axis=1)
-        return frequencies, origins, power
+    def lines(self, *, with_ends: bool = False) -> tuple[Array, Array, Array]:
+        """Of every line: its frequency, its origin, and its part of the mean square.
+
+        The window is one that leaks little, or else one that misses nothing `with_ends` of the record.
+        """
+        fade = 0.5 if self._fade == USUAL_FADE else self._fade
+        if with_ends:
+            fade = next((each for each in (self._fade, *self._brief) if self._misjudges(each) < EVEN), self._brief[0])
+        pieces, total = self._faded(fade), sum(self._counts)
+        return (
+            np.concatenate([each.frequencies for each in pieces]),
+            np.concatenate([each.origins for each in pieces]),
+            np.concatenate([each.power * (each.count / total / (1 - 1.25 * fade)) for each in pieces]),
+        )
 
     def between(self, edges: Array | Sequence[float], integrations: int = 0) -> tuple[Array, Array]:
         """The RMS from each edge to the next, and how much of each is in doubt, as a share of them all together."""
         slack = ON_THE_EDGE * self._rate / max(self._counts)
         bounds = np.append(np.array(edges[:-1]) - slack, edges[-1] + slack)
-        for fade in self._fades:
-            squares = [
-                [lines.mean_squares(low, high, integrations) for low, high in itertools.pairwise(bounds)]
-                for lines in self._faded(fade)
-            ]
-            rms, unassigned, strays = np.sqrt(np.average(squares, axis=0, weights=self._counts)).T
-            # A side lobe that falls on a tone adds to its amplitude, and no reassignment parts the two.
-            doubts = np.maximum(np.abs(rms - unassigned), strays / 3)
-            doubts /= np.linalg.norm(rms) or np.linalg.norm(unassigned) or 1.0
+        for fade in (self._fade, 0.25, 0.5):
+            rms, doubts = self._under(fade, bounds, integrations)
             if doubts.max() <= FIRM:
                 break
-        seen = np.average([lines.seen for lines in self._faded(fade)], weights=self._counts)
-        self.steady &= bool(abs(seen - 1) < 0.1)
+        if (misjudged := self._misjudges(fade)) > EVEN:
+            for fade in self._brief:
+                quiet = all(lines.quiet_ends for lines in self._faded(fade))
+                if quiet and (found := self._under(fade, bounds, integrations))[1].max() <= FIRM:
+                    return found
+        self.misjudged = max(self.misjudged, misjudged)
         return rms, doubts
 
+    def _under(self, fade: float, bounds: Array, integrations: int) -> tuple[Array, Array]:
+        squares = [
+            [lines.mean_squares(low, high, integrations) for low, high in itertools.pairwise(bounds)]
+            for lines in self._faded(fade)
+        ]
+        rms, unassigned, strays = np.sqrt(np.average(squares, axis=0, weights=self._counts)).T
+        # A side lobe that falls on a tone adds to its amplitude, and no reassignment parts the two.
+        doubts = np.maximum(np.abs(rms - unassigned), strays / 3)
+        return rms, doubts / (np.linalg.norm(rms) or np.linalg.norm(unassigned) or 1.0)
+
+    def _misjudges(self, fade: float) -> float:
+        return abs(float(np.average([lines.seen for lines in self._faded(fade)], weights=self._counts)) - 1)
+
     def _faded(self, fade: float) -> list[Lines]:
+        fade = min(max(fade, SHORTEST_RAMP / min(self._counts)), 0.5)
         if fade not in self._transforms:
             self._transforms[fade] = [Lines(piece, self._rate, fade) for piece in self._pieces]
         return self._transforms[fade]

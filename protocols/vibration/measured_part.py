@@ -21,8 +21,8 @@ S = TypeVar("S", bound=PartSettings)
 
 def choose_part(
     recordings: Sequence[Recording], settings: S, findings: Findings, protocols: Sequence[str], results: str
-) -> tuple[StoredRun | None, S]:
-    """The run, if its measured part is to be evaluated, and the settings that then hold.
+) -> tuple[StoredRun | None, bool, S]:
+    """The run, if it is one of these protocols; whether its measured part is taken; and the settings that then hold.
 
     `results` is a result or table that a run has once it has measured something.
     """
@@ -34,10 +34,10 @@ def choose_part(
             "far as a measurement; leave it out"
         )
     if run is None:
-        return None, settings
+        return None, False, settings
     given = settings.model_fields_set
     if has_measured and (settings.part == "measured" or not (settings.part or given & {"channel", "input", "output"})):
-        return run, settings
+        return run, True, settings
     findings.remark(
         "All the run's samples were evaluated together, the rise to the level too, and without its own settings. "
         + (
@@ -47,7 +47,7 @@ def choose_part(
         )
     )
     as_given = type(settings).model_construct(given, **{name: getattr(settings, name) for name in given})
-    return None, cast("S", as_given)
+    return run, False, cast("S", as_given)
 
 
 def stored_rate(run: StoredRun, channel: str) -> float | None:

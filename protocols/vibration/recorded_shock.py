@@ -38,10 +38,10 @@ def srs(recordings: Sequence[Recording], settings: SrsSettings, findings: Findin
     gaps, the larger peak of the stretches counts. Of a run of shock, the pulses at full level are evaluated, and the
     spectrum is the last one's.
     """
-    run, settings = choose_part(recordings, settings, findings, ["shock"], "pulses")
+    run, measured, settings = choose_part(recordings, settings, findings, ["shock"], "pulses")
     column = find_column(recordings, settings.channel or ("control" if run else None))
-    unit = "g" if run else column.unit
-    if run:
+    unit = "g" if measured else column.unit
+    if run and measured:
         rate, pulse = stored_pulses.last_pulse(run, recordings[0], column, settings.remove_mean, findings)
         stretches = [pulse]
     else:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Findings, Hertz, InputError, Plot, Recording, Series, StoredRun, analyzer, find_column
+from bench import Array, Findings, Hertz, InputError, Plot, Recording, Series, analyzer, find_column
 from bench.analysis import Spectra, Statistics
 from bench.analysis.bands import OCTAVE, octave_bands
 from protocols.columns import ChannelSettings
@@ -48,16 +48,16 @@ class TransmissibilitySettings(SpectrumSettings):
 def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findings) -> None:
     """Power spectral density of one channel, by Welch's method (Hann window, 50 % overlap).
 
-    RMS, kurtosis, crest factor and the amplitude distribution are those of the samples, with the mean removed, whatever
-    the band. For an acceleration, velocity and displacement RMS are the roots of the areas under PSD/ω² and PSD/ω⁴ in
-    the band. They and the peak's frequency come from one transform of the whole record, without its linear drift, in
-    which each line is reassigned to the frequency that its power stems from. Of a run of random-psd, the time at full
-    level is evaluated.
+    RMS, kurtosis, crest factor and the amplitude distribution are those of the samples, with the mean removed,
+    whatever the band. For an acceleration, velocity and displacement RMS are the roots of the areas under PSD/ω² and
+    PSD/ω⁴ in the band. They, and the frequency of a tone at the peak, come from one transform of the whole record,
+    without its linear drift, in which each line is reassigned to the frequency that its power stems from. Of a run of
+    random-psd, the time at full level is evaluated.
     """
-    run, settings = choose_part(recordings, settings, findings, ["random-psd"], "control_rms")
+    run, measured, settings = choose_part(recordings, settings, findings, ["random-psd"], "control_rms")
     column = find_column(recordings, settings.channel or (run.settings["controls"][0] if run else None))
-    unit, second_opinion = "g" if run else column.unit, None
-    if run:
+    unit, second_opinion = "g" if measured else column.unit, None
+    if run and measured:
         rate, stretches = stored_full_level.at_full_level(run, recordings[0], column, findings)
     else:
         samples = even_samples(column, findings, for_power=True)
@@ -68,7 +68,7 @@ def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findin
     statistics, figures = Statistics(), BandFigures(stretches, view, settings.band_from, findings)
     statistics.add(values := np.concatenate(stretches))
     findings.result("rms", statistics.deviation, unit)
-    findings.result("peak_frequency", figures.peak_frequency(), "Hz")
+    findings.result("peak_frequency", figures.peak_frequency, "Hz")
     findings.result("kurtosis", statistics.kurtosis)
     findings.result("crest_factor", statistics.crest_factor)
     curve = Series(column.name, view.frequencies, view.psd(0))
@@ -136,15 +136,14 @@ def transmissibility(recordings: Sequence[Recording], settings: Transmissibility
     Attenuation is −20 lg |H1| and, like coherence, is averaged over the lines of the band. Of a run of random-level
     or mount-test, each level is evaluated by itself, and the results are those of the last.
     """
-    run, settings = choose_part(recordings, settings, findings, LEVEL_RUNS, "levels")
-    known = len(recordings) == 1 and StoredRun.behind(recordings[0], *LEVEL_RUNS)
-    input, output = settings.input or ("table" if known else None), settings.output or ("payload" if known else None)
+    run, measured, settings = choose_part(recordings, settings, findings, LEVEL_RUNS, "levels")
+    input, output = settings.input or ("table" if run else None), settings.output or ("payload" if run else None)
     if input is None or output is None:
         raise InputError(f"--set: {'output' if input else 'input'} is missing; add it, with the name of a column")
     base, response = find_column(recordings, input, "input"), find_column(recordings, output, "output")
-    if run:
+    if run and measured:
         rate, levels = stored_levels.level_stretches(run, recordings[0], base, response, findings)
-        measurements = [_measured(base.source, rate, pairs, settings, findings) for _, pairs in levels]
+        measurements = [_level(base.source, rate, pairs, settings, findings) for _, pairs in levels]
         as_it_was = not settings.model_fields_set - {"part"}
         stored_levels.tabulate(run, measurements, as_it_was, findings)
         views = {label: each.isolation for (label, _), each in zip(levels, measurements, strict=True)}
@@ -160,7 +159,7 @@ def transmissibility(recordings: Sequence[Recording], settings: Transmissibility
     _report_gain(view, findings)
     findings.plot(gain_plot([each.gain_series(label or "H1") for label, each in views.items()]))
     findings.plot(coherence_plot([each.coherence_series(label or "coherence") for label, each in views.items()]))
-    findings.plot(view.spectra_plot("Spectra", "m/s²" if run else base.unit or "1", input, output))
+    findings.plot(view.spectra_plot("Spectra", "m/s²" if measured else base.unit or "1", input, output))
 
 
 def _report_gain(view: Isolation, findings: Findings) -> None:
@@ -179,9 +178,7 @@ def _report_gain(view: Isolation, findings: Findings) -> None:
         findings.remark("The peak is only a few lines wide, so it reads too low; set a larger segment.")
 
 
-def _measured(
-    source: str, rate: float, pairs: list[Array], settings: SpectrumSettings, findings: Findings
-) -> Measurement:
+def _level(source: str, rate: float, pairs: list[Array], settings: SpectrumSettings, findings: Findings) -> Measurement:
     segment = choose_segment(source, rate, pairs, settings, findings, fewest=4)
     measurement = Measurement(rate, segment, *band_of(rate, segment, settings, findings))
     for pair in pairs:

@@ -84,11 +84,14 @@ def _journals(run: StoredRun) -> list[list[Event]]:
     """Of each finished level: the step that began it, its pauses, and the checkpoint that ended it."""
     journals: list[list[Event]] = []
     events: list[Event] = []
+    driven = 0.0
     for event in run.events():
         if event["kind"] == "step":
             events = [event]
-        elif event["kind"] == "pause":
-            events.append(event)
+        elif event["kind"] == "command" and event.get("actuator") == "shaker" and event.get("value"):
+            driven = event["time"]
+        elif event["kind"] == "pause":  # it is journalled at rest, but measuring ended with the last correction
+            events.append(event | {"time": driven} if len(events) % 2 else event)
         elif event["kind"] == "checkpoint" and events and event["state"].get("levels_done", 0) > len(journals):
             journals.append([*events, event])
     return journals
