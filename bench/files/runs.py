@@ -32,6 +32,14 @@ class StoredRun(RunFolder):
         return dict(self.manifest["plan"].get("settings", {}))
 
     @functools.cached_property
+    def saved(self) -> dict[str, Any]:
+        """What the protocol had saved by its last checkpoint."""
+        state: dict[str, Any] = {}
+        for event in self.events():
+            state = event["state"] if event["kind"] == "checkpoint" else state
+        return state
+
+    @functools.cached_property
     def damage(self) -> str | None:
         """A warning if `verify` finds fault with the folder, which takes reading all of it."""
         return damage_warning(self.path)

@@ -13,7 +13,7 @@ from bench.analysis.glitches import noise_of, wild_samples
 from bench.analysis.tensile import compressive
 from protocols.materials import curve_findings
 from protocols.materials.curve_findings import LINE_RESULTS
-from protocols.materials.measured import CurveSettings, Measured, from_run, last_checkpoint
+from protocols.materials.measured import CurveSettings, Measured, from_run
 
 RESULTS = {
     "linear_from": "N", "linear_to": "N", "stiffness": "N/mm", "working_load": "N",
@@ -39,7 +39,7 @@ class CompressionCurveSettings(StraightPartSettings, CurveSettings):
 
 def as_run(run: StoredRun) -> dict[str, Any]:
     planned = {name: run.settings.get(name) for name in StraightPartSettings.model_fields}
-    return planned | {"frame_stiffness": last_checkpoint(run).get("frame")}
+    return planned | {"frame_stiffness": run.saved.get("frame")}
 
 
 def measured_in(run: StoredRun, recording: Recording, settings: CurveSettings, findings: Findings) -> Measured:
@@ -49,7 +49,7 @@ def measured_in(run: StoredRun, recording: Recording, settings: CurveSettings, f
         raise InputError(f"{run.path}: ended before the specimen was loaded, so there is nothing to evaluate")
     end = next((time for _, time in steps if time > starts[-1]), math.inf)
     saved = {"sensors": {"force": "force", "position": "displacement"}, "start": starts[-1], "end": end}
-    return from_run(run, recording, saved | last_checkpoint(run), settings, findings)
+    return from_run(run, recording, saved | run.saved, settings, findings)
 
 
 def evaluate_forces(measured: Measured, settings: StraightPartSettings, findings: Findings) -> None:

@@ -162,15 +162,6 @@ def from_run(
     )
 
 
-def last_checkpoint(run: StoredRun) -> dict[str, Any]:
-    """Everything that was saved, each entry with its latest value."""
-    saved: dict[str, Any] = {}
-    for event in run.events():
-        if event["kind"] == "checkpoint":
-            saved |= event["state"]
-    return saved
-
-
 def _unseen_travel(force: Array, travel: Array, at: int) -> float:
     """A killed run's crosshead goes on for a moment with nobody recording. A rise of the force tells how far."""
     last = slice(max(at - 40, 0), at)

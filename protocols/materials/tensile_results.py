@@ -10,7 +10,7 @@ from bench import Array, Findings, InputError, Millimetres, Recording, StoredRun
 from bench.analysis.tensile import TensileCurve, tensile
 from protocols.materials import curve_findings
 from protocols.materials.curve_findings import LINE_RESULTS
-from protocols.materials.measured import CurveSettings, Measured, from_run, last_checkpoint
+from protocols.materials.measured import CurveSettings, Measured, from_run
 from protocols.quantities import SquareMillimetres
 
 RESULTS = LINE_RESULTS | {
@@ -30,7 +30,7 @@ class TensionCurveSettings(CurveSettings):
 
 
 def as_run(run: StoredRun) -> dict[str, Any]:
-    saved, planned = last_checkpoint(run), run.settings
+    saved, planned = run.saved, run.settings
     if "area" not in saved:
         raise InputError(f"{run.path}: ended before the specimen was fitted, so there is nothing to evaluate")
     return {
@@ -45,7 +45,7 @@ def as_run(run: StoredRun) -> dict[str, Any]:
 
 def measured_in(run: StoredRun, recording: Recording, settings: CurveSettings, findings: Findings) -> Measured:
     """From the stored samples, so that a resumed test has its whole curve."""
-    saved = {"sensors": {"force": "force", "extension": "extension"}} | last_checkpoint(run)
+    saved = {"sensors": {"force": "force", "extension": "extension"}} | run.saved
     saved.pop("origin", None)  # that is at contact, and the slack before it is part of the record
     return from_run(run, recording, saved, settings, findings)
 

@@ -55,7 +55,7 @@ def _rows(run: StoredRun) -> list[dict[str, Any]]:
 
 
 def _of_a_run(run: StoredRun, settings: LadderSettings, findings: Findings) -> None:
-    rows, wear_scar = _rows(run), stored.saved(run).get("wear scar")
+    rows, wear_scar = _rows(run), run.saved.get("wear scar")
     if not rows and wear_scar is None:
         raise InputError(f"{run.path}: ended before a scar was measured; resume it")
     stored.repeat_remarks(run, findings)

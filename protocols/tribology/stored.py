@@ -5,7 +5,6 @@ zeroed, divided by the load, of the sliding alone, and joined across pauses and 
 """
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -42,15 +41,6 @@ def plan_of(run: StoredRun) -> MachineSettings:
         raise InputError(f"{run.path}: the settings in its run.json are damaged; restore it from a copy") from None
 
 
-def saved(run: StoredRun) -> dict[str, Any]:
-    """The state at its last checkpoint."""
-    state: dict[str, Any] = {}
-    for event in run.events():
-        if event["kind"] == "checkpoint":
-            state = event["state"]
-    return state
-
-
 def curves(run: StoredRun, title: str) -> dict[str, Array]:
     """The x and y of each series of a plot, by its label."""
     series = [each for plot in run.plots() if plot.title == title for each in plot.series]
@@ -60,7 +50,7 @@ def curves(run: StoredRun, title: str) -> dict[str, Array]:
 def slides(run: StoredRun) -> dict[str, Slide]:
     """Those that have a curve, by the names of their stages. A brief stage keeps none."""
     drawn, found = curves(run, "Friction"), {}
-    for name, state in saved(run).items():
+    for name, state in run.saved.items():
         if name in drawn and drawn[name].size:
             found[name] = Slide(**state, times=drawn[name][0].tolist(), curve=drawn[name][1].tolist())
     return found

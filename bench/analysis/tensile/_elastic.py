@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import noise_of
@@ -152,13 +153,13 @@ def _sag_of(strain: Array, stress: Array, low: float, high: float) -> Callable[[
     return sag
 
 
-def _means(strain: Array, stress: Array, edges: Array) -> tuple[Array, Array, Array]:
+def _means(strain: Array, stress: Array, edges: NDArray[np.intp]) -> tuple[Array, Array, Array]:
     """Between the edges, with their counts. A pause thus weighs no more than any other part of the curve."""
     counts = np.diff(edges)
     if not len(counts):
-        return counts, counts, counts
+        return strain[:0], stress[:0], strain[:0]
     span, starts = slice(edges[0], edges[-1]), edges[:-1] - edges[0]
-    return np.add.reduceat(strain[span], starts) / counts, np.add.reduceat(stress[span], starts) / counts, counts
+    return np.add.reduceat(strain[span], starts) / counts, np.add.reduceat(stress[span], starts) / counts, counts * 1.0
 
 
 def _fitted(strain: Array, stress: Array, counts: Array, noise: float) -> ElasticLine | None:
