@@ -1,7 +1,7 @@
 import numpy as np
 from pydantic import Field
 
-from bench import Axis, Curve, Findings, Millimetres, Needs, Newtons, Run, Trip, protocol
+from bench import Axis, Curve, Findings, Millimetres, Needs, Newtons, Run, Settings, Trip, protocol
 from protocols.materials import load_frame
 from protocols.materials.compression_results import (
     LOADING,
@@ -16,7 +16,7 @@ LOADING_TIME = 10.0
 """The least seconds in which the force may rise to max_force."""
 
 
-class CompressionSettings(StraightPartSettings):
+class LoadingSettings(Settings):
     speed: Speed = 30.0
     """Of the crosshead. It is slower before contact, and where the force would rise by more than a tenth of
     max_force a second."""
@@ -27,6 +27,10 @@ class CompressionSettings(StraightPartSettings):
     max_approach: Millimetres = Field(10.0, gt=0)
     """The run trips if the crosshead travels this far without meeting a force."""
     tare: Tare = True
+
+
+class CompressionSettings(StraightPartSettings, LoadingSettings):
+    pass
 
 
 def needs(needs: Needs, settings: CompressionSettings) -> None:
