@@ -7,7 +7,7 @@ from bench import InputError, Recording, convert
 from protocols.columns import converts
 from protocols.materials.curve_columns import Source
 
-AFTER = r"final|after|nach\b|bruch|apr[èe]s|rupture|fracture|break|neck|после|конечн|^[sdabl]_?[uf]$"
+AFTER = r"final|after|nach\b|bruch|apr[èe]s|rupture|fracture|break|neck|после|конечн|\b[sdabl]_?[uf]$"
 NOT_THE_SPECIMEN = (
     r"toler|correct|korrektur|roller|platen|\bpin\b|speed|rate\b|geschw|vitesse|скорост|total|gesamt|limit"
 )
@@ -33,7 +33,8 @@ HEIGHT = r"height|höhe|hauteur|высот|\bh_?[0o]?$"
 LENGTH = r"(^|: *|specimen |proben)(length|länge|longueur|длина)$"
 
 _NUMBER = r"\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
-_UNIT_IN_KEY = re.compile(r"\s*(?:[\[(<]([^\[(<]*)[\])>]|,\s*(\S+))\s*$")
+_ROW = re.compile(rf"(?P<name>.*?) (?P<values>{_NUMBER}(?:; {_NUMBER})*)(?:; …)? ?(?P<unit>(?:sq\.? )?[^\d\s]\S*)?")
+_UNIT_IN_NAME = re.compile(r"[ \[(<]((?:mm|cm|m|[uµμ]m|in|мм|см)(?:\^?2|²|\*\w+)?)[\])>]?$")
 
 
 class Stated:
@@ -43,8 +44,8 @@ class Stated:
         self._source = recording.source
         rows = [_dimension(key, text) for key, text in recording.metadata.items()]
         self._rows = [row for row in rows if row and not re.search(NOT_THE_SPECIMEN, row[0], re.I)]
-        shapes = (text for key, text in recording.metadata.items() if re.search("geometr|shape|form", key, re.I))
-        self._shape = " ".join(shapes).lower()
+        shapes = (f"{key} {text}".lower() for key, text in recording.metadata.items())
+        self._shape = " ".join(row for row in shapes if re.search(r"geometr|shape|form\b", row))
 
     def area(self, *, final: bool = False) -> float | None:
         if area := self._find(AREA, "mm^2", "area", final=final):
@@ -90,21 +91,12 @@ class Stated:
 
 
 def _dimension(key: str, text: str) -> tuple[str, list[float], str] | None:
-    """The name, the values (several for several specimens) and the unit, wherever the row has that."""
-    key = re.sub(r" \(\d+\)$", "", key).strip(" :")  # the reader numbers a repeated name
-    if key == "title" and (line := re.fullmatch(rf"(\D+?\w)\s+({_NUMBER}\s*\D\S*)", text)):
-        key, text = line[1], line[2]
-    parts = re.fullmatch(
-        rf"(?:(\w{{1,3}}) )??(?:[\[(]?(\D\S*?)[\])]? )?({_NUMBER}(?:; {_NUMBER})*)(?:; …)? ?(\D.*)?", text
-    )
-    if not parts:
+    """The name, the values (several for several specimens) and the unit, which may stand before or after them."""
+    key = re.sub(r"^title\b| \(\d+\)$", "", key)  # the reader's marks for a row with no name, and a repeated one
+    if len(key + text) > 300 or not (parts := _ROW.fullmatch(f"{key}: {text}")):
         return None
-    unit = (parts[4] or parts[2] or "").strip("[]() ")
-    in_key = _UNIT_IN_KEY.search(key)
-    if in_key and any(converts(in_key[1] or in_key[2] or "", each) for each in ("mm", "mm^2")):
-        key, unit = key[: in_key.start()], unit or in_key[1] or in_key[2]
-    return (
-        key.replace("_", " ") if len(key) > 4 else key,
-        [float(each.replace(",", ".")) for each in parts[3].split("; ")],
-        unit,
-    )
+    name, unit = parts["name"].strip(" :="), (parts["unit"] or "").strip("[]() ")
+    if in_name := _UNIT_IN_NAME.search(name):
+        name, unit = name[: in_name.start()].strip(" :=,"), unit or in_name[1]
+    values = [float(each.replace(",", ".")) for each in parts["values"].split("; ")]
+    return re.sub(r"_(?=\w\w)", " ", name), values, re.sub(r"^sq\.? ?(\w+)", r"\1^2", unit)
