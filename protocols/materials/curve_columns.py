@@ -79,7 +79,8 @@ def stretch_column(recording: Recording, given: str | None, *, length_first: boo
     if given is not None:
         column = _in_plain_units(recording.column(given))
     else:
-        candidates = [each for each in strains + lengths if _moves(each)] or [each for each in ratios if each.unit]
+        candidates = strains + lengths or [each for each in ratios if each.unit]
+        candidates = [each for each in candidates if _moves(each)] or candidates
         ranks = {id(each): _source(each, lengths) for each in candidates}
         best = [each for each in candidates if ranks[id(each)] == min(ranks.values())]
         untold = [] if length_first or min(ranks.values(), default=0) == Source.GAUGE else without(best, *lengths)

@@ -46,7 +46,11 @@ def without_frame(measured: Measured, findings: Findings) -> tuple[Measured, boo
 def line_figures(found: Found) -> dict[str, float | None]:
     figures: dict[str, float | None] = dict.fromkeys(LINE_RESULTS) | {"modulus": found.modulus, "rp02": found.rp02}
     if found.modulus and (line := found.line):
-        figures |= {"modulus_from": line.low, "modulus_to": line.high, "modulus_deviation": 100 * line.deviation}
+        figures |= {
+            "modulus_from": line.low,
+            "modulus_to": line.high,
+            "modulus_deviation": round(100 * line.deviation, 3),
+        }
     return figures
 
 

@@ -156,6 +156,6 @@ def _remark_on(found: TensileCurve, percent: Array | None, findings: Findings) -
         bound = " Rm is a lower bound." if record.stress[record.measured] > 0.99 * found.rm else ""
         findings.remark(f"The specimen did not break: it was unloaded{reached}, so there is no elongation.{bound}")
     elif record.ending == "open":
-        rising = np.nanmedian(record.stress[-3:]) > 0.99 * found.rm
+        rising = np.median(record.stress[np.isfinite(record.stress)][-3:]) > 0.99 * found.rm
         which = "Rm and the elongations are" if rising else "the elongations are"
         findings.remark(f"The curve shows no fall at its end. Unless it ends at the fracture, {which} lower bounds.")

@@ -32,7 +32,10 @@ def find_ending(strain: Array, stress: Array) -> tuple[int, Ending]:
     sudden = (steps < -BROKEN * top) & (later < stress[:-1] - BROKEN * top / 2)
     for fall in peak + np.flatnonzero((sudden | (later < BROKEN * top))[peak:]):
         if not _goes_on(strain, stress, int(fall)):
-            return peak + _start_of_fall(stress[peak:], int(fall) - peak), "fracture"
+            # In a fast record the steps of a fall are lost in noise, so it is looked at in strides.
+            stride = max(int(fall - np.flatnonzero(stress[: fall + 1] > BEARING * top)[-1]) // 2, 1)
+            first, at = peak + (int(fall) - peak) % stride, (int(fall) - peak) // stride
+            return first + stride * _start_of_fall(np.append(stress[first::stride], stress[-1]), at), "fracture"
     return len(stress) - 1, "open"
 
 

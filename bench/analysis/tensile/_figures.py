@@ -169,7 +169,7 @@ def _strain_at_contact(strain: Array, stress: Array) -> float:
     """Noise hides the first of the load, so the stretch just above it is followed back to zero."""
     first = contact(strain, stress)
     end = int(np.argmax(stress > stress[first] + 10 * noise_of(stress[: first + 50])))
-    if first == 0 or end - first < 5:
+    if first == 0 or end - first < 5 or np.ptp(strain[first:end]) < 1e-9:
         return float(strain[first])
     slope, at_zero = np.polyfit(strain[first:end], stress[first:end], 1)
     return float(np.clip(-at_zero / slope, strain[0], strain[first])) if slope > 0 else float(strain[first])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import WILD, noise_of, wild_samples
@@ -45,10 +46,13 @@ def tidied(strain: Array, stress: Array) -> Record:
     if (count := np.count_nonzero(np.isfinite(strain[rows]))) < 10:
         raise ValueError(f"a curve needs ten points or more, and this has {count}")
     wild = _wild(stress[rows], 0.005 * np.quantile(np.abs(stress[rows]), 0.98), falls_at_end=True)
+    wild |= _burst(stress[rows])
     rows = rows[~wild]
     present = rows[np.isfinite(strain[rows])]
     wild_strains = present[_wild(strain[present], PROOF_STRAIN / 20)]
-    if len(present := np.setdiff1d(present, wild_strains)) < 3 or not stress[rows].max() > max(-stress[rows].min(), 0):
+    if len(present := np.setdiff1d(present, wild_strains)) < 3 or not stress[rows].max() > max(
+        -np.quantile(stress[rows], 0.01), 0
+    ):
         raise ValueError("stress and strain do not both rise")
     bridged = np.interp(rows, present, strain[present], left=np.nan, right=np.nan)
 
@@ -70,6 +74,13 @@ def tidied(strain: Array, stress: Array) -> Record:
 def _rises(strain: Array, stress: Array) -> bool:
     """By more than noise, from the start to the highest stress."""
     return bool(strain[stress.argmax()] - strain[0] > WILD * noise_of(strain[: stress.argmax() + 1]) and np.ptp(strain))
+
+
+def _burst(stress: Array) -> NDArray[np.bool_]:
+    """Up to seven samples in a row that lie far above the curve, where they would pass for its peak."""
+    above = stress - median_filter(stress, 15, mode="nearest")
+    usual_change = median_filter(np.abs(np.diff(stress, prepend=stress[0])), 31, mode="nearest")
+    return np.asarray(above > np.maximum(0.02 * np.quantile(np.abs(stress), 0.98), 20 * usual_change))
 
 
 def _wild(values: Array, least: float, *, falls_at_end: bool = False) -> NDArray[np.bool_]:
