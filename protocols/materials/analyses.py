@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from bench import Findings, InputError, Recording, StoredRun, analyzer, only_recording
 from protocols.materials import compression_results, tensile_results
 from protocols.materials.compression_results import CompressionCurveSettings
+from protocols.materials.curve_of_file import from_file
 from protocols.materials.dimensions import Stated
-from protocols.materials.measured import from_file
 from protocols.materials.tensile_results import TensionCurveSettings
 
 PRESSING = ("compression", "mount-test")

@@ -13,7 +13,8 @@ from bench.analysis.glitches import noise_of, wild_samples
 from bench.analysis.tensile import compressive
 from protocols.materials import curve_findings
 from protocols.materials.curve_findings import LINE_RESULTS
-from protocols.materials.measured import CurveSettings, Measured, from_run
+from protocols.materials.curve_of_run import from_run
+from protocols.materials.measured import CurveSettings, Measured
 
 RESULTS = {
     "linear_from": "N", "linear_to": "N", "stiffness": "N/mm", "working_load": "N",

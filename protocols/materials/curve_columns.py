@@ -43,6 +43,10 @@ class Source(IntEnum):
 class Stretch:
     column: Column
     source: Source
+    origin: Source
+    """The crosshead, whatever the heading says, if its travel is the same curve."""
+    has_a_length: bool
+    """It is one, or was worked out from one."""
 
     @property
     def is_length(self) -> bool:
@@ -74,35 +78,41 @@ def stretch_column(recording: Recording, given: str | None, *, length_first: boo
     """
     signals = [_in_plain_units(each) for each in _measured(recording)]
     lengths = [each for each in signals if converts(each.unit, "mm")]
-    ratios = [each for each in signals if not each.unit or converts(each.unit, "%")]
-    strains = named(ratios, f"{STRAIN}|{GAUGE}")
-    if given is not None:
-        column = _in_plain_units(recording.column(given))
-    else:
-        candidates = strains + lengths or [each for each in ratios if each.unit]
-        candidates = [each for each in candidates if _moves(each)] or candidates
-        ranks = {id(each): _source(each, lengths) for each in candidates}
-        best = [each for each in candidates if ranks[id(each)] == min(ranks.values())]
-        untold = [] if length_first or min(ranks.values(), default=0) == Source.GAUGE else without(best, *lengths)
-        found = only(recording, "stretch", None, _distinct(untold or _preferring(best, length_first), "mm", "%"))
-        if found is None:
-            unitless = [each for each in signals if not each.unit]
-            raise _no_unit(
-                recording,
-                next(iter(named(unitless, f"{CROSSHEAD}|exten")), None),
-                "stretch",
-                "strain or extension",
-                "mm",
-            )
-        twins = [each for each in (lengths if length_first else strains) if _proportional(each.values, found.values)]
-        column = found if any(found is twin for twin in twins) else next(iter(twins), found)
+    column = (
+        _in_plain_units(recording.column(given)) if given else _likeliest(recording, signals, lengths, length_first)
+    )
+    if column is None:
+        unitless = named([each for each in signals if not each.unit], f"{CROSSHEAD}|exten")
+        raise _no_unit(recording, next(iter(unitless), None), "stretch", "strain or extension", "mm")
     if not (converts(column.unit, "mm") or converts(column.unit, "%")):
         raise _no_unit(recording, column, "stretch", "strain or extension", "mm")
     if not column.unit and (np.nanmax(np.abs(column.values), initial=0) > 1 or not named([column], STRAIN)):
         raise InputError(
             f'{recording.source}: {column.name} has no unit; add --unit "{column.name}=%", or mm/mm or mm as it is'
         )
-    return Stretch(column, _source(column, lengths))
+    source, twins = _source(column, lengths), _twins(column, lengths)
+    origin = Source.CROSSHEAD if any(_source(twin, []) == Source.CROSSHEAD for twin in twins) else source
+    return Stretch(column, source, origin, converts(column.unit, "mm") or bool(twins))
+
+
+def _likeliest(recording: Recording, signals: list[Column], lengths: list[Column], length_first: bool) -> Column | None:
+    ratios = [each for each in signals if not each.unit or converts(each.unit, "%")]
+    strains = named(ratios, f"{STRAIN}|{GAUGE}")
+    candidates = strains + lengths or [each for each in ratios if each.unit]
+    candidates = [each for each in candidates if _moves(each)] or candidates
+    sources = [_source(each, lengths) for each in candidates]
+    best = [each for each, source in zip(candidates, sources, strict=True) if source == min(sources)]
+    if not length_first and Source.GAUGE not in sources:  # a strain is the specimen's sooner than a length is
+        best = without(best, *lengths) or best
+    found = only(recording, "stretch", None, _distinct(_preferring(best, length_first), "mm", "%"))
+    if found is None or converts(found.unit, "mm") == length_first:
+        return found
+    return next(iter(_twins(found, lengths if length_first else strains)), found)
+
+
+def _twins(column: Column, others: Sequence[Column]) -> list[Column]:
+    """Those that hold the same sensor's readings, on whatever scale."""
+    return [other for other in others if _proportional(other.values, column.values)]
 
 
 def _measured(recording: Recording) -> list[Column]:
@@ -117,7 +127,7 @@ def _in_plain_units(column: Column) -> Column:
 
 def _source(column: Column, lengths: Sequence[Column]) -> Source:
     """A column whose heading does not tell has the source of the length that it was worked out from."""
-    for each in [column, *(length for length in lengths if _proportional(length.values, column.values))]:
+    for each in [column, *_twins(column, lengths)]:
         if named([each], GAUGE) and not named([each], r"\((extension|displacement)\)"):
             return Source.GAUGE
         if named([each], CROSSHEAD):

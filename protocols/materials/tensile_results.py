@@ -10,7 +10,8 @@ from bench import Array, Findings, InputError, Millimetres, Recording, StoredRun
 from bench.analysis.tensile import TensileCurve, tensile
 from protocols.materials import curve_findings
 from protocols.materials.curve_findings import LINE_RESULTS
-from protocols.materials.measured import CurveSettings, Measured, from_run
+from protocols.materials.curve_of_run import from_run
+from protocols.materials.measured import CurveSettings, Measured
 from protocols.quantities import SquareMillimetres
 
 RESULTS = LINE_RESULTS | {
