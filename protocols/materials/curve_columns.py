@@ -13,13 +13,15 @@ from protocols.columns import converts, named, only, without
 
 NOT_MEASURED = (
     r"soll|set.?point|command|demand|target|consigne|задан|уставк|error|true|wahre|vraie?\b|истин|transvers|quer"
-    r"|lateral|radial|circumf|width|breite|largeur|попереч|plasti|пластич|peak|maxim|\bmax\b|\bmin\b|modul|temp[eé]rat"
+    r"|lateral|radial|volum|circumf|width|breite|largeur|попереч|plasti|пластич|peak|maxim|\bmax\b|\bmin\b"
+    r"|modul|temp[eé]rat"
 )
 LOAD = r"force|load|kraft|last\b|charge|effort|нагруз|сил[аы]|усили|stress|spannung|contrainte|напряж|^[fpσ]$"
-STRAIN = r"strain|dehnung|stauchung|d[ée]form|allongement|elongation|деформ|удлинен|dms|ε|^eps|^e$"
+STRAIN = r"strain|dehnung|stauchung|d[ée]form|allongement|elongation|деформ|удлинен|dms|ε|^eps|^e$|^ext\b"
 GAUGE = (
-    r"extensom|\bext\.? ?\d|\bgau?ge|jauge|laser|video|vidéo|clip|\bdic\b|\bdms\b|\bstrain ?\d|standardweg\b|feindehn"
-    r"|standard travel|fine strain|course standard|dehn\w*(aufnehmer|messer)|тензометр|датчик деформ|деформ\w* датчик"
+    r"extensom|\bext\.? ?\d|\bgau?ge|jauge|laser|lvdt|video|vidéo|clip|\bdic\b|\bdms\b|\bstrain ?\d|standardweg\b"
+    r"|feindehn|standard travel|fine strain|course standard|dehn\w*(aufnehmer|messer)|тензометр|датчик деформ"
+    r"|деформ\w* датчик"
 )
 CROSSHEAD = (
     r"cross.?head|travers|stroke|position|grip|piston|actuator|kolben|zylinder|maschinen|\bhub\b|^weg\b|nominal|nominell"
@@ -27,6 +29,9 @@ CROSSHEAD = (
     r"|d[ée]placement|course\b|траверс|перемещ|\bход\b|положен|захват"
 )
 MICROSTRAIN = re.compile(r"([µμu]|micro)[- ]?(ε|e|strain)", re.I)
+RATIOS = {"strain": "m/m", "ε": "m/m", "‰": "mm/m"}
+WEIGHTS = {"lb": "lbf", "lbs": "lbf", "kg": "kgf", "кг": "kgf", "тс": "tf"}
+"""In which a load is often headed."""
 AGREE = 0.01
 """Columns that differ by less than this share of their range say the same."""
 
@@ -60,6 +65,7 @@ def load_column(recording: Recording, given: str | None, *, force_first: bool) -
     tiers = [named(forces, LOAD), forces] if force_first else []
     tiers += [named(stresses, LOAD), named(forces, LOAD), stresses, forces]
     column = only(recording, "load", given, *(_distinct(tier, "MPa", "N") for tier in tiers))
+    column = column and _in_plain_units(column)
     if column is None or not (converts(column.unit, "MPa") or converts(column.unit, "N")):
         raise _no_unit(recording, column or next(iter(named(signals, LOAD)), None), "load", "stress or force", "kN")
     return column
@@ -76,7 +82,7 @@ def stretch_column(recording: Recording, given: str | None, *, length_first: boo
 
     Machines export one sensor both as a length and as a strain. The strain is taken, unless `length_first`.
     """
-    signals = [_in_plain_units(each) for each in _measured(recording)]
+    signals = _measured(recording)
     lengths = [each for each in signals if converts(each.unit, "mm")]
     column = (
         _in_plain_units(recording.column(given)) if given else _likeliest(recording, signals, lengths, length_first)
@@ -116,13 +122,14 @@ def _twins(column: Column, others: Sequence[Column]) -> list[Column]:
 
 
 def _measured(recording: Recording) -> list[Column]:
-    return without(recording.signals, *named(recording.signals, NOT_MEASURED))
+    return [_in_plain_units(each) for each in without(recording.signals, *named(recording.signals, NOT_MEASURED))]
 
 
 def _in_plain_units(column: Column) -> Column:
     if MICROSTRAIN.fullmatch(column.unit):
         return replace(column, unit="um/m")
-    return replace(column, unit="m/m") if column.unit.lower() in ("strain", "ε") else column
+    unit = (RATIOS | (WEIGHTS if named([column], LOAD) else {})).get(column.unit.lower())
+    return replace(column, unit=unit) if unit else column
 
 
 def _source(column: Column, lengths: Sequence[Column]) -> Source:

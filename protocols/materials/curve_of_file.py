@@ -26,7 +26,7 @@ def from_file(recording: Recording, settings: CurveSettings, findings: Findings,
 
     if area and unit == "MPa":
         findings.remark(f"{load.name} is a stress already, and the cross-section only gives the force.")
-    area = area or _area_of(recording, load, findings)
+    area = area or _area_of(recording, load, compression, findings)
     force, stress = (loads, loads / area if area else None) if unit == "N" else (loads * area if area else None, loads)
     if not stretch.is_length:
         _remark_on_the_frame(stretch, findings)
@@ -42,10 +42,10 @@ def from_file(recording: Recording, settings: CurveSettings, findings: Findings,
     return Measured(force, stress, travel, travel / length if length else None, area, length, frame)
 
 
-def _area_of(recording: Recording, load: Column, findings: Findings) -> float | None:
+def _area_of(recording: Recording, load: Column, compression: bool, findings: Findings) -> float | None:
     """As the file states it, or as the ratio of its force to its stress."""
     if converts(load.unit, "N"):
-        if area := Stated(recording).area():
+        if area := Stated(recording).area(compression=compression):
             findings.remark(f"The cross-section of {area:.5g} mm² is from the file.")
         return area
     if not (force := force_beside(recording, load)):
@@ -89,11 +89,11 @@ def _upright(source: str, loads: Array, stretches: Array, compression: bool) -> 
     both = np.flatnonzero(np.isfinite(loads) & np.isfinite(stretches))
     if len(both) < 10:
         raise InputError(f"{source}: a curve needs ten points or more, and this has {len(both)}; check the columns")
-    if -np.nanquantile(loads, 0.02) > np.nanquantile(loads, 0.98):
+    calm = np.median(np.lib.stride_tricks.sliding_window_view(loads[both], 5), axis=1)
+    if calm[np.argmax(np.abs(calm) >= 0.4 * np.abs(calm).max())] < 0:  # the pieces may be pressed together later
         if not compression:
             raise InputError(f"{source}: the load is negative; for a compression test, use `analyze compression`")
-        loads = -loads
-    calm = np.median(np.lib.stride_tricks.sliding_window_view(loads[both], 3), axis=1)
-    loaded = int(np.argmax(calm >= 0.75 * calm[0] + 0.25 * calm.max())) + 1  # early, while any gauge is still on
-    rise = np.median(stretches[both[loaded : loaded + 5]]) - np.median(stretches[both[: min(loaded, 5)]])
-    return loads, stretches if rise >= 0 else -stretches
+        loads, calm = -loads, -calm
+    loaded = int(np.argmax(calm >= 0.75 * calm[0] + 0.25 * calm.max())) + 2  # early, while any gauge is still on
+    early, lag = stretches[both[: loaded + 2]], loaded // 5 + 1
+    return loads, stretches if np.sign(early[lag:] - early[:-lag]).sum() >= 0 else -stretches

@@ -45,7 +45,8 @@ def from_run(
     area, length = given_area(settings), settings.gauge_length
     newtons, travel = sign * (newtons - zero), travel - origin
     stress, strain = newtons / area if area else None, travel / length if length else None
-    return Measured(newtons, stress, travel, strain, area, length, frame, crosshead_of_a_run=by_crosshead)
+    with_frame = by_crosshead and stretch.name != "displacement"  # a press's displacement is the specimen's own
+    return Measured(newtons, stress, travel, strain, area, length, frame, crosshead_of_a_run=with_frame)
 
 
 def _unseen_travel(force: Array, travel: Array, at: int) -> float:

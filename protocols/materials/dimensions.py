@@ -9,7 +9,7 @@ from protocols.materials.curve_columns import Source
 
 AFTER = r"final|after|nach\b|bruch|apr[èe]s|rupture|fracture|break|neck|после|конечн|\b[sdabl]_?[uf]$"
 NOT_THE_SPECIMEN = (
-    r"toler|correct|korrektur|roller|platen|\bpin\b|speed|rate\b|geschw|vitesse|скорост|total|gesamt|limit"
+    r"toler|correct|korrektur|roller|platen|\bpin\b|speed|rate\b|geschw|vitesse|скорост|total|gesamt|limit|kopf|head\b"
 )
 AREA = r"area|cross.?section|querschnitt|fläche|section|\baire\b|площад|сечени|\b[saf]_?[0oufо]$"
 WIDTH = r"width|breite|largeur|ширин|\bb_?[0ou]?$"
@@ -22,7 +22,7 @@ OF_THE_GAUGE = (
 )
 GAUGE_LENGTH = (
     r"gau?ge.?length|messlänge|longueur (initiale|de (mesure|r[ée]f|base|jauge))|(расч[её]тн|начальн)\w* длина"
-    r"|\bl_?[0oо]$"
+    r"|base de mesure|\bl_?[0oо]$"
 )
 BETWEEN_THE_GRIPS = (
     r"parallel.*length|versuchslänge|parallele länge|longueur (calibr|utile)|рабоч\w* длина|\bl_?c$"
@@ -42,20 +42,24 @@ class Stated:
 
     def __init__(self, recording: Recording) -> None:
         self._source = recording.source
-        rows = [_dimension(key, text) for key, text in recording.metadata.items()]
+        rows = [_dimension(*pair) for key, text in recording.metadata.items() for pair in _pairs(key, text)]
         self._rows = [row for row in rows if row and not re.search(NOT_THE_SPECIMEN, row[0], re.I)]
         shapes = (f"{key} {text}".lower() for key, text in recording.metadata.items())
         self._shape = " ".join(row for row in shapes if re.search(r"geometr|shape|form\b", row))
 
-    def area(self, *, final: bool = False) -> float | None:
+    def area(self, *, final: bool = False, compression: bool = False) -> float | None:
         if area := self._find(AREA, "mm^2", "area", final=final):
             return area
+        if any(re.search(TUBE, key, re.I) for key, _, _ in self._rows) or re.search("tub|rohr", self._shape):
+            return None
         width, thickness, diameter = (
             self._find(pattern, "mm", "area", final=final) for pattern in (WIDTH, THICKNESS, DIAMETER)
         )
-        if any(re.search(TUBE, key, re.I) for key, _, _ in self._rows) or re.search("tub|rohr", self._shape):
-            return None
-        flat = width * thickness if width and thickness and not re.search("circ|round|rod|rund", self._shape) else None
+        if compression and thickness and not self._find(HEIGHT, "mm", "gauge_length"):
+            return None  # the thickness may be the height
+        flat = (
+            width * thickness if width and thickness and not re.search(r"circ|round|\brod|rund", self._shape) else None
+        )
         round_ = math.pi * diameter**2 / 4 if diameter and not re.search("rect|flat|plate|flach", self._shape) else None
         if flat and round_ and not final:
             raise InputError(
@@ -70,24 +74,32 @@ class Stated:
         if source == Source.CROSSHEAD:
             order = [BETWEEN_THE_GRIPS, GAUGE_LENGTH, GRIP_SEPARATION]
         if compression:
-            order = [*order, HEIGHT] if source == Source.GAUGE else [HEIGHT, *order]
-        found = (self._find(pattern, "mm", "gauge_length") for pattern in [*order, LENGTH])
+            order = [HEIGHT, *order] if source == Source.CROSSHEAD else [*order, HEIGHT]
+        if source != Source.GAUGE and not (compression and self._find(THICKNESS, "mm", "gauge_length")):
+            order.append(LENGTH)
+        found = (self._find(pattern, "mm", "gauge_length") for pattern in order)
         return next(filter(None, found), None)
 
     def _find(self, pattern: str, unit: str, setting: str, *, final: bool = False) -> float | None:
-        found = {
-            float(f"{convert(value, its_unit, unit):.6g}"): key
+        rows = [
+            (key, [float(f"{convert(value, its_unit, unit):.6g}") for value in values if value > 0])
             for key, values, its_unit in self._rows
-            for value in values
-            if re.search(pattern, key, re.I) and bool(re.search(AFTER, key, re.I)) == final
-            if value > 0 and converts(its_unit, unit)
-        }
+            if re.search(pattern, key, re.I) and bool(re.search(AFTER, key, re.I)) == final and converts(its_unit, unit)
+        ]
+        # A row with several values is of a whole series, or of its statistics.
+        found = {value: key for key, values in [row for row in rows if len(row[1]) == 1] or rows for value in values}
         if found and max(found) > 1.005 * min(found):
             if final:
                 return None
             both = " and ".join(f'"{key}" as {value:g}' for value, key in list(found.items())[:4])
             raise InputError(f"{self._source}: states {both}; say which holds with --set {setting}=VALUE")
         return next(iter(found), None)
+
+
+def _pairs(key: str, text: str) -> list[tuple[str, str]]:
+    """A row may hold several, as in `d0 = 10 mm, L0 = 50 mm`."""
+    several = re.findall(rf"([^,;=]+)= ?({_NUMBER} ?[^\s,;=]+)", f"{key} = {text}"[:300])
+    return several if len(several) > 1 else [(key, text)]
 
 
 def _dimension(key: str, text: str) -> tuple[str, list[float], str] | None:

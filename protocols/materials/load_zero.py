@@ -51,4 +51,4 @@ def _after_fracture(loads: Array, loaded: float, noise: float) -> Array:
     rest = rest[len(rest) // 2 :]
     steepest = -np.diff(loads[peak:]).min(initial=0.0)
     steady = len(rest) >= 3 and np.ptp(rest) <= 8 * noise + 0.002 * loads[peak]
-    return rest if steepest > (0.02 if steady else 0.3) * loads[peak] else rest[:0]
+    return rest if steepest > (0.02 if steady else 0.2) * loads[peak] else rest[:0]

@@ -148,6 +148,10 @@ def _remark_on(found: TensileCurve, percent: Array | None, findings: Findings) -
         findings.remark("The yield plateau begins with no fall, so there is no ReH.")
     if found.plateau and not found.plateau[2]:
         findings.remark("The strain was not measured up to where hardening begins, so there is no yield extension.")
+    if (lift := np.nanmax(record.stress) / max(found.rm, found.reh or 0.0) - 1) > 1e-9:
+        findings.remark(f"Rm is from an averaged curve, since noise lifts the highest sample {lift:.1%} above it.")
+    if found.line and found.elongation is None and not (found.rubbery or record.gauge_came_off):
+        findings.remark("The elastic line is too uncertain to take the elastic part off, so there is no elongation.")
     if record.gauge_came_off:
         findings.remark(
             f"The strain stopped following the specimen{reached}, as when an extensometer is taken off. So there is no "

@@ -17,6 +17,9 @@ STRAIGHT = 0.02
 CERTAIN = 0.025
 """A slope that may be out by more than this share is no modulus."""
 
+WAVES = 2.0
+"""Scatter that comes in waves averages out less than noise does, by up to this factor."""
+
 _WIDE = [(low, high) for low in range(5, 70, 5) for high in range(low + 25, 95, 5)]
 _NARROW = [(low, low + width) for width in (20, 15, 10) for low in (2, 5, 10, 15, 20)]
 """Stretches to try, in percent of the proof stress. The narrow ones are for a curve that bends from the start."""
@@ -64,29 +67,58 @@ def elastic_line(strain: Array, stress: Array, noise: float) -> ElasticLine | No
     end = int(np.searchsorted(np.maximum.accumulate(strain), strain[contact(strain, stress)] + LONGEST))
     if end < 3:
         return None
-    ceiling, lines = float(stress[:end].max()), []
+    ceiling, lines, crossing = float(stress[:end].max()), [], None
     for _ in range(8):
         if not (lower := _lines(strain, stress, ceiling, _WIDE, noise)):
             break
         lines = lower
         crossing = proof_point(strain, stress, lines[0])
         proof = ceiling if crossing is None else float(stress[: crossing + 1].max())
+        if _misses_the_start(strain, stress, lines[0]):
+            proof = min(proof, lines[0].high / 2)
         if proof > 0.95 * ceiling:
             break
         ceiling = proof
-    if not lines:
-        return None
+    if not lines or _misses_the_start(strain, stress, lines[0]):
+        return _through_the_first_points(strain, stress, 0.1 * ceiling)
     steepest = lines[0]
+    if not steepest.is_modulus and (exact := _through_the_first_points(strain, stress, 0.5 * ceiling)):
+        return exact
+    if crossing is None and steepest.high > 0.85 * ceiling:
+        # Carbon fibres stiffen up to the fracture, and that is no toe.
+        low, middle = (_lines(strain, stress, ceiling, [each], noise) for each in ((10, 35), (40, 65)))
+        if low and middle and low[0].slope * (1 + STRAIGHT) < middle[0].slope < steepest.slope * (1 - STRAIGHT):
+            return replace(low[0], bend=steepest.slope / low[0].slope - 1)
     if steepest.low < 0.2 * ceiling:
         sag = _sag_of(strain, stress, steepest.low, 0.9 * ceiling)
         if sag(0.05 * ceiling, 0.3 * ceiling) > STRAIGHT / 5:  # it bends from the start, as a plastic does
             lines += _lines(strain, stress, ceiling, _NARROW, noise)
             best = max(lines, key=lambda line: line.slope * (1 - 0.8 * line.noise))
-            steepest = replace(best, sag=sag(best.low, best.high))
-    if steepest.bend > STRAIGHT > steepest.sag:  # a gauge that sticks at first leaves a straight stretch above
-        above = (line for line in lines if line.slope > 0.85 * steepest.slope and line.low >= steepest.high)
-        return next((line for line in above if line.bend + line.noise < STRAIGHT / 2), steepest)
+            # No more than its own bend and noise allow, since a knee further up does not follow that law.
+            most = (best.bend + 3 * best.noise) * (best.high + best.low) / (best.high - best.low)
+            steepest = replace(best, sag=min(sag(best.low, best.high), most))
+    if steepest.bend > STRAIGHT + steepest.sag:  # a gauge that sticks at first leaves a straight stretch above
+        above = (line for line in lines if line.low >= steepest.high and line.doubt < STRAIGHT / 2)
+        alike = (line for line in above if line.slope > 0.85 * steepest.slope or steepest.doubt > 0.3)
+        return next((line for line in alike if not _misses_the_start(strain, stress, line)), steepest)
     return steepest
+
+
+def _misses_the_start(strain: Array, stress: Array, line: ElasticLine) -> bool:
+    """It passes high above the first sample, as a line through the hardening of a coarse record does."""
+    first = contact(strain, stress)
+    return bool(line.slope * (strain[first] - line.slack) - stress[first] > 0.35 * line.high)
+
+
+def _through_the_first_points(strain: Array, stress: Array, reach: float) -> ElasticLine | None:
+    """Of a short table: as many as lie on one line, if they are three or more and `reach` that stress."""
+    first, found = contact(strain, stress), None
+    for end in range(first + 3, min(first + 20, len(stress))):
+        line = _fitted(strain[first:end], stress[first:end], np.ones(end - first), 0.0)
+        if line is None or line.deviation > 0.003:
+            break
+        found = line
+    return found if found and found.high >= reach else None
 
 
 def line_between(strain: Array, stress: Array, strains: tuple[float, float], noise: float) -> ElasticLine | None:
@@ -176,6 +208,8 @@ def _fitted(strain: Array, stress: Array, counts: Array, noise: float) -> Elasti
     bend = float(arc @ off) / weight
     scatter = np.sqrt(np.sum((off - bend * arc) ** 2) / max(len(off) - 3, 1))
     scatter = max(scatter, noise / rise * np.sqrt(np.mean(1 / counts)))  # points may lie on a line by chance
+    rest = off - bend * arc
+    waves = np.sqrt(np.clip(2 * rest @ rest / max(np.sum(np.diff(rest) ** 2), 1e-30), 1, WAVES**2))
     slope = span / rise
     return ElasticLine(
         slope,
@@ -183,6 +217,6 @@ def _fitted(strain: Array, stress: Array, counts: Array, noise: float) -> Elasti
         low=float(stress.min()),
         high=float(stress.max()),
         bend=float(max(abs(bend) - 2 * scatter / np.sqrt(weight), 0.0)),
-        noise=float(3 * scatter / np.sqrt(along @ along)),
+        noise=float(3 * scatter * waves / np.sqrt(along @ along)),
         deviation=float(np.abs(off).max()),
     )

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import WILD, noise_of
@@ -29,13 +29,11 @@ def find_ending(strain: Array, stress: Array) -> tuple[int, Ending]:
         return turn, "unloading"
     peak = int(stress.argmax())
     top, steps, later = stress[peak], np.diff(stress), highest_from(stress)[1:]
-    sudden = (steps < -BROKEN * top) & (later < stress[:-1] - BROKEN * top / 2)
+    steeper = steps < 3 * np.append(0, steps[:-1])  # than the necking before it, in a coarse record
+    sudden = steeper & (steps < -BROKEN * top) & (later < stress[:-1] - BROKEN * top / 2)
     for fall in peak + np.flatnonzero((sudden | (later < BROKEN * top))[peak:]):
         if not _goes_on(strain, stress, int(fall)):
-            # In a fast record the steps of a fall are lost in noise, so it is looked at in strides.
-            stride = max(int(fall - np.flatnonzero(stress[: fall + 1] > BEARING * top)[-1]) // 2, 1)
-            first, at = peak + (int(fall) - peak) % stride, (int(fall) - peak) // stride
-            return first + stride * _start_of_fall(np.append(stress[first::stride], stress[-1]), at), "fracture"
+            return peak + _start_of_fall(stress[peak:], int(fall) - peak), "fracture"
     return len(stress) - 1, "open"
 
 
@@ -50,13 +48,23 @@ def _goes_on(strain: Array, stress: Array, fall: int) -> bool:
 
 
 def _start_of_fall(after: Array, fall: int) -> int:
-    """In the stresses from the peak on. A filtered load cell draws a fall out, and it begins where it is steepest."""
-    steps, first = np.diff(after), fall
-    clear_fall = -4 * noise_of(after)
-    while first > 0 and steps[first - 1] < clear_fall:
+    """In the stresses from the peak on. A filtered load cell draws a fall out, and it begins where it is steepest.
+
+    In a fast record the steps of a fall are lost in noise, so it is first followed back in strides.
+    """
+    stride = max(int(fall - np.flatnonzero(after[: fall + 1] > BEARING * after[0])[-1]) // 2, 1)
+    rows = np.append(np.arange(fall % stride, fall + 1, stride), min(fall + stride, len(after) - 1))
+    steps, noise = np.diff(after[rows]), noise_of(after)
+    first = len(steps) - 1
+    while first > 0 and steps[first - 1] < -4 * noise:
         first -= 1
-    steepest = steps[first : fall + 2].min()
-    return first + int(np.argmax(steps[first : fall + 2] <= 0.3 * steepest)) if steepest < -0.005 * after[0] else fall
+    if (steepest := steps[first:].min()) > -0.005 * after[0]:
+        return fall
+    steep = first + int(np.argmax(steps[first:] <= 0.3 * steepest))
+    if stride == 1:
+        return int(rows[steep])
+    before = int(rows[max(steep - 1, 0)])
+    return before + max(int(np.argmax(after[before:] < after[before] + 0.1 * steepest - 4 * noise)) - 1, 0)
 
 
 def _final_unloading(strain: Array, stress: Array) -> int | None:
@@ -83,13 +91,13 @@ def last_measured(strain: Array, stress: Array) -> int:
     present = np.flatnonzero(np.isfinite(strain))
     if not len(present):
         return 0
-    start = int(np.argmax(stress > BROKEN * stress.max()))
+    start = int(np.argmax(stress > 0.03 * stress.max()))
     start, end = max(start, int(present[0])), int(present[-1])
     if end - start < 8:
         return end
     strain, stress = strain[start : end + 1], stress[start : end + 1]
     noise = strain_noise(strain, stress)
-    jump = _last_before_jump(strain, noise)
+    jump = _last_before_jump(strain, stress, noise)
     return start + _last_before_stall(strain[: jump + 1], stress[: jump + 1], noise)
 
 
@@ -101,25 +109,31 @@ def strain_noise(strain: Array, stress: Array) -> float:
     return max(noise_of(early), float(np.median(steps[steps > 0])) / np.sqrt(12) if coarse else 0.0)
 
 
-def _last_before_jump(strain: Array, noise: float) -> int:
+def _last_before_jump(strain: Array, stress: Array, noise: float) -> int:
     steps = np.abs(np.diff(strain))
-    usual = np.append(np.inf, uniform_filter1d(steps, 10, mode="nearest", origin=4)[:-1])
-    for jump in np.flatnonzero((steps > 6 * usual + WILD * noise) & (steps > 2e-4)):
+    usual = np.append(np.inf, maximum_filter1d(steps, 5, mode="nearest", origin=2)[:-1])
+    for jump in np.flatnonzero((steps > 5 * usual + WILD * noise) & (steps > 2e-4)):
         after = strain[jump + 1 : jump + 1 + max(50, len(strain) // 20)]
+        if len(after) > 5 and np.abs(np.diff(strain[jump : jump + 7]) / steps[jump] - 1).max() < 0.7:
+            continue  # the machine has gone over to a higher speed
         if len(after) < 6:  # the gauge flew off at the fracture, a moment before the force fell
             if len(after) < 2 or np.ptp(np.diff(strain[jump:])) > steps[jump] / 2:
                 return int(jump)
             continue
         first, _, last = (np.median(part) for part in np.array_split(after, 3))
         pace = (strain[jump] - strain[max(int(jump) - len(after), 0)]) / min(len(after), int(jump))
-        if last - first < max(0.1 * pace * len(after), 2 * noise_of(after)) and not _recovers(strain, int(jump)):
+        if last - first < max(0.1 * pace * len(after), 2 * noise_of(after)) and not _recovers(
+            strain, stress, int(jump)
+        ):
             return int(jump)
     return len(strain) - 1
 
 
-def _recovers(strain: Array, jump: int) -> bool:
-    """The strain later advances well beyond what it had reached, as after a pause or an unloading."""
+def _recovers(strain: Array, stress: Array, jump: int) -> bool:
+    """The strain later advances well beyond what it had reached, or keeps in step with the stress."""
     later = strain[jump + 1 :]
+    if np.ptp(later) and np.ptp(stress[jump + 1 :]) and np.corrcoef(later, stress[jump + 1 :])[0, 1] > 0.99:
+        return True
     parts = [np.median(part) for part in np.array_split(later, min(len(later), 10))]
     gain = parts[-1] - parts[len(parts) // 2]
     return bool(gain > 0.1 * (strain[jump] - strain[0]) and gain > 3 * noise_of(later) and parts[-1] > strain[jump])
@@ -129,14 +143,23 @@ def _last_before_stall(strain: Array, stress: Array, noise: float) -> int:
     calm = median_filter(strain, 5, mode="nearest")
     furthest, last = np.maximum.accumulate(calm), len(strain) - 1
     span, moving = furthest[-1] - calm[0], max(0.005 * stress.max(), WILD * noise_of(stress))
-    for band in (max(share * span, 6 * noise) for share in (0.05, 0.01, 0.001)):
+    for band in (max(share * span, 6 * noise) for share in (0.15, 0.05, 0.01, 0.001)):
         before, reached = np.searchsorted(furthest, [furthest[-1] - 6 * band, furthest[-1] - band])
         tail = calm[reached:]
         if 6 * band > span or len(tail) < max(STALLED * (reached - before) / 5, 4) or np.ptp(stress[reached:]) < moving:
             continue
-        level = np.median(tail[len(tail) // 2 :])
-        if np.median(tail[-max(len(tail) // 10, 1) :]) - level > 0.1 * band + noise:
-            continue  # slower, but still following
-        arrival = level if level > furthest[-1] - band else furthest[-1]
-        return int(min(np.searchsorted(furthest, arrival - 2 * noise), last))
+        level, late = (float(np.median(part)) for part in np.array_split(tail[len(tail) // 2 :], 2))
+        creep = max(late - level, 0.0) / (len(tail) / 4)
+        if level > furthest[-1] - band:  # it stands, or creeps
+            resting = late - creep * (len(calm) - len(tail) / 8 - np.arange(len(calm)))
+            rests = furthest >= np.minimum(resting, furthest[-1]) - 2 * noise - 5 * creep
+            arrival = int(before + np.argmax(rests[before:]))
+        else:
+            arrival = int(np.searchsorted(furthest, furthest[-1] - 2 * noise))
+        earlier = max(arrival - max(arrival // 20, 3), 0)
+        gained = furthest[arrival] - furthest[earlier]
+        # A machine that has only slowed down makes the stress change as much for each bit of strain as before.
+        as_before = np.ptp(stress[arrival:]) * gained < 2 * np.ptp(stress[earlier : arrival + 1]) * creep * len(tail)
+        if gained > STALLED * creep * (arrival - earlier) and not as_before:
+            return arrival
     return last

@@ -26,6 +26,8 @@ RUBBERY = 3.0
 """Rubber has over so many times the mean stress from 20 to 30 % of strain that it has up to 10 %."""
 FIRM = 0.018
 """A proof stress that the doubt in the elastic line moves by more than this share is not given."""
+HOPELESS = 0.3
+"""A line in more doubt than this does not tell where the strain begins."""
 NOISY = 0.003
 """With noise above this share of it, the highest stress is read from an averaged curve."""
 ONSET = 2e-4
@@ -105,12 +107,15 @@ def tensile(strain: Array, stress: Array, elastic: tuple[float, float] | None = 
     at_rm, rm = _highest(record.stress)
     figures = rm, last, record.ending == "fracture", start.modulus, start.slack, start.rp02
     found = TensileCurve(*figures, record=record, line=line, rubbery=start.rubbery, at_rm=at_rm)
-    if line is None or start.rubbery:
+    if start.rubbery:
         return found
+    if line is None:
+        return _with_yield_points(found, record, _first_chord(record))
     found = replace(found, modulus_doubt=line.doubt)
     if not record.gauge_came_off:
         permanent = record.strain[record.measured] - line.slack - record.stress[record.measured] / line.slope
-        found = replace(found, elongation=max(float(permanent), 0.0))
+        if found.modulus or line.doubt * record.stress[record.measured] / line.slope < FIRM * permanent:
+            found = replace(found, elongation=max(float(permanent), 0.0))
     return _with_yield_points(found, record, line)
 
 
@@ -118,14 +123,9 @@ def compressive(strain: Array, stress: Array, elastic: tuple[float, float] | Non
     """Modulus and Rp0.2 as by `tensile`, and the stress at the first peak. Shortening and pressure are positive."""
     record = tidied(strain, stress)
     start = _start_of(record, elastic)
-    rows = np.flatnonzero(np.isfinite(record.stress))
-    loading = record.stress[rows]
-    highest = np.maximum.accumulate(loading)
-    least = np.maximum(CRUSHED * highest, 10 * noise_of(loading))
-    falls = np.flatnonzero((highest - loading > least) & (highest > (start.line.high if start.line else 0)))
     at, strength = None, None
-    if len(falls) or record.ending == "fracture":
-        at, strength = _highest(record.stress[: rows[falls[0]]] if len(falls) else record.stress)
+    if (fall := _first_fall(record, start.line or _first_chord(record))) or record.ending == "fracture":
+        at, strength = _highest(record.stress[:fall])
     return CompressiveCurve(record, start.line, start.modulus, start.slack, start.rp02, start.rubbery, strength, at)
 
 
@@ -150,19 +150,43 @@ def _start_of(record: Record, between: tuple[float, float] | None) -> _Start:
     furthest = np.maximum.accumulate(strain) - touch
     early, _, late = np.interp(np.linspace(0, 0.3, 300), furthest, stress).reshape(3, -1).mean(axis=1)
     rubbery = bool(furthest[-1] > 0.4 and late > RUBBERY * early)
-    slack = touch if line is None or rubbery else line.slack
+    slack = touch if line is None or rubbery or line.doubt > HOPELESS else line.slack
     if between:
         line = line_between(strain - slack, stress, between, noise)
         line = line and replace(line, slack=line.slack + slack)
     if line is None:
         return _Start(None, None, slack, None, rubbery)
-    firm = line.doubt < FIRM / 2 if rubbery else line.is_modulus
+    # Rubber loses a hundredth of its slope with each hundredth of strain.
+    firm = line.doubt + min(line.high / line.slope / 2, 20 * line.doubt) < FIRM if rubbery else line.is_modulus
     modulus = line.slope if between or firm else None
     rp02 = None if rubbery else proof_stress(strain, stress, line)
     if rp02 and not between:
         steeper = proof_stress(strain, stress, tilted(line, line.doubt - line.noise / 2))
         rp02 = rp02 if steeper and abs(steeper / rp02 - 1) < FIRM else None
     return _Start(line, modulus, slack, rp02, rubbery)
+
+
+def _first_chord(record: Record) -> ElasticLine:
+    """In place of the elastic line of a coarse record. It is good enough to tell where yielding begins."""
+    strain, stress = record.strain[record.rows], record.stress[record.rows]
+    first = contact(strain, stress)
+    second = max(int(np.argmax(stress > stress[first] + 0.1 * stress.max())), min(first + 1, len(stress) - 1))
+    slope = max(stress[second] - stress[first], 1e-12) / max(strain[second] - strain[first], 1e-9)
+    return ElasticLine(slope, strain[first] - stress[first] / slope, stress[first], stress[second], 1.0, 1.0, 1.0)
+
+
+def _first_fall(record: Record, line: ElasticLine) -> int | None:
+    """A sample after the first peak. The stress also falls while the machine stands, and comes back as it goes on."""
+    rows = np.flatnonzero(np.isfinite(record.stress))
+    stress, strain = record.stress[rows], np.maximum.accumulate(_continued(record)[rows])
+    if record.stress[record.measured] > 0.95 * stress.max():  # no gauge came off: the machine holds at the end
+        strain = np.minimum(strain, record.strain[record.measured])
+    highest = np.maximum.accumulate(stress)
+    at_highest = np.maximum.accumulate(np.where(stress == highest, np.arange(len(rows)), 0))
+    fallen = (highest - stress > np.maximum(CRUSHED * highest, 10 * noise_of(stress))) & (highest > line.high)
+    further = (strain - strain[at_highest]) / np.minimum(highest, 2 * line.high).clip(1e-12) * line.slope
+    lasting = np.flatnonzero(fallen & (further > np.where(highest == highest[-1], 0.05, 0.5)))
+    return int(rows[lasting[0]]) if len(lasting) else None
 
 
 def _strain_at_contact(strain: Array, stress: Array) -> float:
@@ -180,6 +204,7 @@ def _highest(stress: Array) -> tuple[int, float]:
     rows = np.flatnonzero(np.isfinite(stress))
     values = stress[rows]
     at, noise = int(values.argmax()), noise_of(values)
+    noisy = min(noise, noise_of(values[: len(values) // 10 + 30])) > NOISY * values[at]  # and not just serrated
     top = float(values[at])
     near = np.flatnonzero(values > top - max(20 * noise, 1e-9 * top))
     near = np.arange(near[0], near[-1] + 1)
@@ -188,7 +213,7 @@ def _highest(stress: Array) -> tuple[int, float]:
         if calm[near].max() > top - 6 * noise:
             middle = int(near[calm[near].argmax()])
             at = middle if abs(middle - at) > at / 200 else at
-            top = float(calm[middle]) if noise > NOISY * top else top
+            top = float(calm[middle]) if noisy else top
     return int(rows[at]), top
 
 

@@ -37,7 +37,9 @@ class Record:
     @property
     def gauge_came_off(self) -> bool:
         """Before the end, by more than the few samples that a slower sensor or the fracture's jolt may cost."""
-        return len(self.stress) - 1 - self.measured > max(len(self.stress) // 200, 2)
+        return len(self.stress) - 1 - self.measured > max(
+            len(self.stress) // 200, 2 * np.diff(self.rows[-9:]).max(initial=1)
+        )
 
 
 def tidied(strain: Array, stress: Array) -> Record:
@@ -49,9 +51,10 @@ def tidied(strain: Array, stress: Array) -> Record:
     wild |= _burst(stress[rows])
     rows = rows[~wild]
     present = rows[np.isfinite(strain[rows])]
+    present = _fresh(present, strain, stress)
     wild_strains = present[_wild(strain[present], PROOF_STRAIN / 20)]
     if len(present := np.setdiff1d(present, wild_strains)) < 3 or not stress[rows].max() > max(
-        -np.quantile(stress[rows], 0.01), 0
+        -stress[rows[: stress[rows].argmax() + 1]].min() / 2, 0
     ):
         raise ValueError("stress and strain do not both rise")
     bridged = np.interp(rows, present, strain[present], left=np.nan, right=np.nan)
@@ -66,21 +69,32 @@ def tidied(strain: Array, stress: Array) -> Record:
 
     strains, stresses = np.full((2, rows[last] + 1), np.nan)
     strains[with_gauge], stresses[rows[: last + 1]] = own, stress[rows[: last + 1]]
-    stresses[with_gauge[np.isnan(own)]] = np.nan
+    stresses[np.interp(np.arange(len(stresses)), with_gauge, np.isnan(own), left=0, right=0) > 0] = np.nan
     left_out = int(wild.sum() + np.count_nonzero(wild_strains < with_gauge[-1]))
     return Record(strains, stresses, ending, int(with_gauge[np.isfinite(own)][-1]), left_out, loops, slips)
 
 
+def _fresh(rows: NDArray[np.intp], strain: Array, stress: Array) -> NDArray[np.intp]:
+    """A slow or coarse gauge repeats its reading for some rows, and only the first of them is up to date."""
+    changed = np.diff(strain[rows], prepend=np.nan) != 0
+    first, end = (int(np.argmax(stress[rows] > share * stress[rows].max())) for share in (0.05, 0.3))
+    repeats = end - first > 6 and 0 < changed[first:end].mean() < 0.7
+    return rows[changed] if repeats else rows
+
+
 def _rises(strain: Array, stress: Array) -> bool:
-    """By more than noise, from the start to the highest stress."""
-    return bool(strain[stress.argmax()] - strain[0] > WILD * noise_of(strain[: stress.argmax() + 1]) and np.ptp(strain))
+    """By more than noise, from a third of the highest stress to that."""
+    first, peak = max(int(np.argmax(stress > stress.max() / 3)) - 1, 0), int(stress.argmax())
+    return bool(strain[peak] - strain[first] > WILD * noise_of(strain[: peak + 1]) and np.ptp(strain))
 
 
 def _burst(stress: Array) -> NDArray[np.bool_]:
     """Up to seven samples in a row that lie far above the curve, where they would pass for its peak."""
     above = stress - median_filter(stress, 15, mode="nearest")
     usual_change = median_filter(np.abs(np.diff(stress, prepend=stress[0])), 31, mode="nearest")
-    return np.asarray(above > np.maximum(0.02 * np.quantile(np.abs(stress), 0.98), 20 * usual_change))
+    around = np.pad(stress, 8, mode="edge")
+    level = np.abs(around[16:] - around[:-16]) < above / 2  # and not a yield point, which is reached from below
+    return np.asarray(level & (above > np.maximum(0.02 * np.quantile(np.abs(stress), 0.98), 20 * usual_change)))
 
 
 def _wild(values: Array, least: float, *, falls_at_end: bool = False) -> NDArray[np.bool_]:
@@ -91,6 +105,7 @@ def _wild(values: Array, least: float, *, falls_at_end: bool = False) -> NDArray
         across = (steps[1:-2] + steps[2:-1]) / 2
         off, unevenness = steps[1:-2] - across, np.maximum(np.abs(steps[:-3] - across), np.abs(steps[3:] - across))
         wild[2:-2] |= np.abs(off) > np.maximum(max(least, WILD * noise_of(values)), 5 * unevenness)
-    if falls_at_end and len(values) >= 3:  # the fracture, in the last rows of the record
-        wild[-2:] &= values[-2:] > values[-3]
+    if len(values) >= 3:
+        wild[:2] &= values[:2] > values[2]  # a coarse record has its whole elastic part there
+        wild[-2:] &= (values[-2:] > values[-3]) | (not falls_at_end)  # the fracture
     return wild

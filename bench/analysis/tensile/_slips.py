@@ -82,11 +82,22 @@ class _Dip:
 
 
 def _mend_dips(strain: Array, stress: Array, line: ElasticLine, noise: float) -> tuple[Array, list[Slip]]:
-    """The force dropped and came back along an elastic line."""
-    mended, start = strain.copy(), 0
+    """The force dropped and came back along an elastic line. Many such dips are a ripple, or jerky flow."""
+    least = max(0.005 * min(stress.max(), 4 * line.high), 1.5 * WILD * noise_of(stress))
+    while True:
+        mended, slips, depths = _without_dips(strain, stress, line, noise, least)
+        if len(depths) <= MOST:
+            return mended, slips
+        least = 1.5 * max(float(np.median(depths)), least)
+
+
+def _without_dips(
+    strain: Array, stress: Array, line: ElasticLine, noise: float, least: float
+) -> tuple[Array, list[Slip], list[float]]:
+    """Those deeper than `least`. Also the depth of each, counting those that cost no strain."""
+    mended, start, depths = strain.copy(), 0, []
     slips: list[Slip] = []
     permanent = strain - line.slack - stress / line.slope
-    least = max(0.005 * stress.max(), 1.5 * WILD * noise_of(stress))
     for _ in range(100):
         if not (dip := _next_dip(stress, start, least)):
             break
@@ -96,7 +107,7 @@ def _mend_dips(strain: Array, stress: Array, line: ElasticLine, noise: float) ->
         flowing = permanent[first] - sum(slip.lost for slip in slips if slip.stress > line.low) > PROOF_STRAIN
         back = _back_elastically(strain, stress, dip, 0.7 if flowing else 0.9, 3 * give + 4 * noise)
         brief = flowing and end - first < max(len(stress) // 100, 4)  # a flaw of the signal, which cost no strain
-        if (back is None and not brief) or (flowing and not deep):
+        if (back is None and not brief) or (flowing and not deep) or _is_damage(strain, stress, dip, line, least):
             start = first + int(np.argmax(stress[first : dip.lowest + 1] < level - least))
             least = max(least, DEEP * level) if flowing else least
             continue
@@ -108,13 +119,29 @@ def _mend_dips(strain: Array, stress: Array, line: ElasticLine, noise: float) ->
                 lost = float(permanent[end - 1 : end + 1].min() - permanent[first])
             else:
                 lost = _mean_near(permanent, stress, end, +1) - _mean_near(permanent, stress, first, -1)
-            lost = lost if lost > 0.3 * give else 0.0
+            stood = strain[end - 1] - strain[first] < 0.3 * give + 4 * noise  # in a pause, or under an extensometer
+            lost = lost if lost > 0.3 * give and not stood else 0.0
         mended[first + 1 : end] = np.nan
         mended[end:] -= lost
         if lost or deep:
             slips.append(Slip(float(level), lost, mended=True))
         start = end
-    return mended, slips
+        depths.append(float(depth))
+    return mended, slips, depths
+
+
+def _is_damage(strain: Array, stress: Array, dip: _Dip, line: ElasticLine, least: float) -> bool:
+    """After a ply has failed the curve goes on along a flatter line from the origin, and after a slip in parallel."""
+    following = _next_dip(stress, dip.end, least)
+    after = slice(dip.lowest, max(following.first if following else int(stress.argmax()), dip.end) + 1)
+    secants = stress[after] / np.maximum(strain[after] - line.slack, 1e-9)
+    lost = 1 - stress[dip.lowest] / stress[dip.first]
+    regained = stress[after].max() / stress[dip.lowest] - 1 if stress[dip.lowest] > 0 else 0.0
+    return bool(
+        np.ptp(secants) < 0.25 * lost * regained / (1 + regained) * secants.mean() + 8 * noise_of(secants)
+        and lost < 0.5
+        and len(secants) > 20
+    )
 
 
 def _back_elastically(strain: Array, stress: Array, dip: _Dip, share: float, allowed: float) -> int | None:
@@ -162,7 +189,7 @@ def _mend_steps(strain: Array, stress: Array, line: ElasticLine, noise: float) -
     usual = uniform_filter1d(np.abs(steps), 21, mode="nearest") - np.abs(steps) / 21
     strain = strain.copy()
     for at in np.flatnonzero(np.abs(steps) > np.maximum(6 * usual + WILD * noise, 2e-5))[: 20 * MOST]:
-        if not 10 <= at < len(steps) - 10 or stress[at] < line.low:
+        if not 10 <= at < len(steps) - 10 or stress[at] < min(line.low, 0.05 * stress.max()):
             continue
         sides = [slice(at - 10, at), slice(at + 1, at + 11)]
         paces, gains = ([float(each[side].mean()) for side in sides] for each in (steps, rises))

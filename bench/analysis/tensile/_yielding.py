@@ -44,7 +44,7 @@ def find_plateau(strain: Array, stress: Array, measured: float) -> Plateau | Non
     start = _flattens(levels) if peak is None else peak
     if start is None:
         return None
-    end = _hardening(levels, start, peaked=peak is not None)
+    end = _hardening(levels, start, noise, peaked=peak is not None)
     if end is None and (peak is None or not _stays_flat(levels[peak:])):
         return None
     # The pause in which a gauge is taken off lets the stress fall too, but not as early as a sharp yield point does.
@@ -64,7 +64,7 @@ def find_plateau(strain: Array, stress: Array, measured: float) -> Plateau | Non
 
 
 def _in_cells(strain: Array, stress: Array) -> tuple[Array, float]:
-    """The first sample, and then the mean stress in each cell, smoothed as far as noise asks. Also its noise."""
+    """The first sample less its noise, and then the mean in each cell, smoothed as noise asks. Also their noise."""
     cells = ((strain - strain[0]) / CELL).astype(int)
     within = cells < FURTHEST / CELL
     cells, strain, stress = cells[within], strain[within], stress[within]
@@ -78,7 +78,7 @@ def _in_cells(strain: Array, stress: Array) -> tuple[Array, float]:
     noise = noise_of(stress[cells < 500])
     width = int(np.clip((noise / (0.0005 * stress[0])) ** 2 / rows_a_cell, 1, 15))
     left = noise / np.sqrt(max(width * rows_a_cell, 1))
-    return np.append(stress[0], uniform_filter1d(levels, width, mode="nearest")), float(left)
+    return np.append(stress[0] - 2.5 * noise, uniform_filter1d(levels, width, mode="nearest")), float(left)
 
 
 def _upper_yield(levels: Array, noise: float) -> int | None:
@@ -107,8 +107,8 @@ def _stays_flat(levels: Array) -> bool:
     return bool(abs(early - late) < 0.15 * (levels[0] - late) + 0.001 * late and levels[0] > (1 + REAL_FALL) * late)
 
 
-def _hardening(levels: Array, start: int, *, peaked: bool) -> float | None:
-    """Where a line through the plateau meets a parabola through the beginning of the rise."""
+def _hardening(levels: Array, start: int, noise: float, *, peaked: bool) -> float | None:
+    """Where the level of the plateau's last trough meets a parabola through the beginning of the rise."""
     after = levels[start:]
     gains = after - np.minimum.accumulate(after)
     summit = int(gains.argmax())
@@ -133,6 +133,8 @@ def _hardening(levels: Array, start: int, *, peaked: bool) -> float | None:
         beyond = np.maximum(x - knee, 0)
         terms = np.column_stack([np.ones(len(x)), x, beyond, beyond**2])
         factors = np.linalg.lstsq(terms, y)[0]
+        if factors[3] > 0:  # a rise that grows steeper would begin with any ripple of the plateau
+            factors = np.append(np.linalg.lstsq(terms[:, :3], y)[0], 0.0)
         return float(np.sum((terms @ factors - y) ** 2)), np.asarray(factors, dtype=float)
 
     if len(x) < 8:
@@ -140,10 +142,13 @@ def _hardening(levels: Array, start: int, *, peaked: bool) -> float | None:
     knees, step = np.linspace(first + 2, x[-1] - 2, 40, retstep=True)
     knee = min(knees, key=lambda each: fit(each)[0])
     knee = min(np.linspace(knee - step, knee + step, 21), key=lambda each: fit(each)[0])
-    _, slope, kink, curving = fit(knee)[1]
+    offset, slope, kink, curving = fit(knee)[1]
     steeper = kink + curving * (x[-1] - knee)
     flat = slope * knee < (0.03 if peaked else 0.01) * level and steeper > 2 * max(slope, 0)
-    return start + float(knee) if flat and knee * CELL >= SHORTEST else None
+    if not flat or knee * CELL < SHORTEST:
+        return None
+    trough = after[max(int(knee) - 30, first) : int(knee) + 1].min() + 2 * noise
+    return start + float(knee - np.clip((offset + slope * knee - trough) / max(kink, steeper), 0, 30))
 
 
 def _lowest_after_swing(levels: Array) -> int:

@@ -100,6 +100,24 @@ def test_the_dimensions_may_be_on_another_sheet(others):
     assert is_right(tension("bar.xlsx"))
 
 
+def test_a_series_statistics_do_not_contradict_the_specimen():
+    book = openpyxl.Workbook()
+    sheets = {"Results": [["A", 10_000, 20, 25]], "Statistics": [["x", 9000, 19, 25], ["s", 300, 1, 0.1]]}
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in [["Specimen", "Fmax", "S0", "L0"], [None, "N", "mm²", "mm"], *rows]:
+            sheet.append(row)
+    for row in [["Standard force", "Standard travel"], ["N", "mm"], *zip(COLUMNS["N"], COLUMNS["gauge"], strict=True)]:
+        book.active.append(row)
+    book.save("bar.xlsx")
+    assert is_right(tension("bar.xlsx"))
+
+
+def test_a_specimens_length_is_not_its_extensometers():
+    said = tension(export("Area,20,mm²\nLength,200,mm\nLoad (lbs),Extensometer (mm)", ["lbf", "gauge"]))
+    assert (said["rm"], said["modulus"]) == (approx(500), None)
+
+
 def test_a_laser_goes_before_the_crossheads_transducer():
     path = export("Zeit [s]\tLaser [mm]\tKraft [N]\tStandardwegaufnehmer [mm]", ["t", "gauge", "N", "head"], "\t")
     assert is_right(tension(path, "--set=area=20", "--set=gauge_length=25"))

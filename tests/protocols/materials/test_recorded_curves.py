@@ -199,8 +199,63 @@ def test_a_metal_that_only_flattens_has_no_compressive_strength():
     assert figures(said, "modulus", "rp02", "strength") == [approx(70_000), approx(154), None]
 
 
+ALLOY = [(0, 0), (0.35, 245), (0.6, 280), (4, 330), (11, 360), (15, 300)]
+
+
+@pytest.mark.parametrize("rows", [20, 100, 500])
+def test_a_coarse_record_does_not_take_its_hardening_for_the_elastic_line(rows):
+    percent = np.linspace(0, 25, rows)
+    said = of_curve(percent, np.interp(percent, *zip(*STEEL, strict=True)))
+    assert figures(said, "rm", "total_elongation") == approx([480, 25], rel=0.01)
+    assert said["modulus"] in (None, approx(200_000, rel=0.03))
+
+
+def test_a_typed_table_has_its_modulus():
+    percent, stress = [0, 0.05, 0.1, 0.15, 0.175, 0.4, 2, 4, 8, 18, 22, 25], [0, 100, 200, 300, 350, 350, 350, 400]
+    said = of_curve(percent, [*stress, 460, 500, 470, 400])
+    assert figures(said, "modulus", "rp02", "rm", "total_elongation") == approx([200_000, 350, 500, 25])
+
+
+def test_a_ripple_of_the_force_is_no_series_of_slips():
+    percent, stress = curve(ALLOY, rows=400)
+    said = of_curve(percent, stress + 1.5 * np.sin(0.6 * np.arange(len(stress))))
+    assert figures(said, "modulus", "rp02", "total_elongation") == approx([70_000, 280, 15], rel=0.01)
+
+
+def test_a_gauge_that_creeps_after_it_came_off():
+    percent, stress = curve(STEEL)
+    off = percent > 3
+    percent[off] = np.linspace(3, 3.2, off.sum())
+    assert figures(of_curve(percent, stress), "rm", "total_elongation") == [480, None]
+
+
+def test_a_gauge_that_is_slower_than_the_force():
+    percent, stress = curve(ALLOY, rows=200)
+    said = of_curve(percent[np.arange(len(percent)) // 4 * 4], stress)
+    assert figures(said, "modulus", "total_elongation") == approx([70_000, 15], rel=0.01)
+
+
+def test_a_ply_that_fails_is_no_slip():
+    percent = np.linspace(0, 1.6, 1000)
+    said = of_curve(percent, 1300 * percent * np.where(percent > 1.2, 0.94, 1))
+    assert figures(said, "modulus", "total_elongation") == approx([130_000, 1.6])
+
+
+def test_a_fibre_that_stiffens_has_no_toe():
+    percent = np.linspace(0, 1.6, 1000)
+    said = of_curve(percent, 1300 * percent * (1 + 0.06 * percent), "modulus_between=0.1 %, 0.3 %")
+    assert figures(said, "modulus", "total_elongation") == approx([133_120, 1.6], rel=0.01)
+
+
+@pytest.mark.parametrize("after", [[(5.003, 292), (20, 400)], []], ids=["pause", "final hold"])
+def test_a_hold_is_no_compressive_strength(after):
+    corners = [(0, 0), (0.3, 210), (1, 250), (5, 292), (5.0001, 280), *after]
+    assert of_curve(*curve(corners, broken=False), method="compression")["strength"] is None
+
+
 DRAWS = 210
 WHY_NOT = {"modulus": "no modulus|for a modulus", "rp02": "no Rp0.2|for Rp0.2", "yield_extension": "no yield extension"}
+WHY_NOT |= dict.fromkeys(("elongation", "total_elongation"), "no elongation|for a modulus")
 
 
 def test_drawn_curves_are_right_or_null_with_a_remark():
