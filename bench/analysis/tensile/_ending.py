@@ -14,6 +14,7 @@ BROKEN = 0.1
 """A fall by this share of the peak from one sample to the next, or to under this share, may be the fracture."""
 BEARING = 0.25
 """Above this share of the peak, a specimen whose stress has fallen is still carrying load."""
+MOST_JUMPS = 100
 STALLED = 5
 """A gauge has stopped if its last bit of strain took so many times the rows that the bit before did."""
 
@@ -53,7 +54,7 @@ def _start_of_fall(after: Array, fall: int) -> int:
     In a fast record the steps of a fall are lost in noise, so it is first followed back in strides.
     """
     stride = max(int(fall - np.flatnonzero(after[: fall + 1] > BEARING * after[0])[-1]) // 2, 1)
-    rows = np.append(np.arange(fall % stride, fall + 1, stride), min(fall + stride, len(after) - 1))
+    rows = np.unique(np.clip(np.arange(fall % stride - stride, fall + stride + 1, stride), 0, len(after) - 1))
     steps, noise = np.diff(after[rows]), noise_of(after)
     first = len(steps) - 1
     while first > 0 and steps[first - 1] < -4 * noise:
@@ -110,33 +111,32 @@ def strain_noise(strain: Array, stress: Array) -> float:
 
 
 def _last_before_jump(strain: Array, stress: Array, noise: float) -> int:
+    """From the end backwards, so that a slip is judged by the part of the record in which the gauge was on."""
     steps = np.abs(np.diff(strain))
     usual = np.append(np.inf, maximum_filter1d(steps, 5, mode="nearest", origin=2)[:-1])
-    for jump in np.flatnonzero((steps > 5 * usual + WILD * noise) & (steps > 2e-4)):
-        after = strain[jump + 1 : jump + 1 + max(50, len(strain) // 20)]
-        if len(after) > 5 and np.abs(np.diff(strain[jump : jump + 7]) / steps[jump] - 1).max() < 0.7:
-            continue  # the machine has gone over to a higher speed
-        if len(after) < 6:  # the gauge flew off at the fracture, a moment before the force fell
-            if len(after) < 2 or np.ptp(np.diff(strain[jump:])) > steps[jump] / 2:
-                return int(jump)
-            continue
-        first, _, last = (np.median(part) for part in np.array_split(after, 3))
-        pace = (strain[jump] - strain[max(int(jump) - len(after), 0)]) / min(len(after), int(jump))
-        if last - first < max(0.1 * pace * len(after), 2 * noise_of(after)) and not _recovers(
-            strain, stress, int(jump)
-        ):
-            return int(jump)
-    return len(strain) - 1
+    last = len(strain) - 1
+    for jump in np.flatnonzero((steps > 5 * usual + WILD * noise) & (steps > 2e-4))[:MOST_JUMPS][::-1]:
+        if not _follows_after(strain[: last + 1], stress[: last + 1], int(jump)):
+            last = int(jump)
+    return last
 
 
-def _recovers(strain: Array, stress: Array, jump: int) -> bool:
-    """The strain later advances well beyond what it had reached, or keeps in step with the stress."""
-    later = strain[jump + 1 :]
+def _follows_after(strain: Array, stress: Array, jump: int) -> bool:
+    later, steps = strain[jump + 1 :], np.diff(strain[jump : jump + 7])
+    if len(later) > 1 and np.abs(steps / steps[0] - 1).max() < 0.7:
+        return True  # the machine has gone over to a higher speed
+    if len(later) < 6:
+        return False  # the gauge flew off at the fracture, a moment before the force fell
+    soon = later[: max(50, len(strain) // 20)]
+    first, _, third = (np.median(part) for part in np.array_split(soon, 3))
+    pace = (strain[jump] - strain[max(jump - len(soon), 0)]) / min(len(soon), jump)
+    if third - first >= max(0.1 * pace * len(soon), 2 * noise_of(soon), 1e-9):
+        return True
     if np.ptp(later) and np.ptp(stress[jump + 1 :]) and np.corrcoef(later, stress[jump + 1 :])[0, 1] > 0.99:
         return True
-    parts = [np.median(part) for part in np.array_split(later, min(len(later), 10))]
-    gain = parts[-1] - parts[len(parts) // 2]
-    return bool(gain > 0.1 * (strain[jump] - strain[0]) and gain > 3 * noise_of(later) and parts[-1] > strain[jump])
+    # After a pause or an unloading it takes a while, but the strain does advance well beyond what it had reached.
+    middle, end = np.median(later[len(later) // 2 :][: len(later) // 10 + 1]), np.median(later[-len(later) // 10 :])
+    return bool(end - middle > max(0.1 * (strain[jump] - strain[0]), 3 * noise_of(later)) and end > strain[jump])
 
 
 def _last_before_stall(strain: Array, stress: Array, noise: float) -> int:

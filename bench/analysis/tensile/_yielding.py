@@ -110,23 +110,17 @@ def _stays_flat(levels: Array) -> bool:
 def _hardening(levels: Array, start: int, noise: float, *, peaked: bool) -> float | None:
     """Where the level of the plateau's last trough meets a parabola through the beginning of the rise."""
     after = levels[start:]
-    gains = after - np.minimum.accumulate(after)
-    summit = int(gains.argmax())
-    level = np.median(after[10:40]) if len(after) > 10 else after[0]
-    below = np.flatnonzero(after[:summit] <= 1.015 * level)
-    if not len(below) or after[summit] < (1 + (HARDENS if peaked else 2.5 * HARDENS)) * level:
+    level = np.median(after[10:50]) if len(after) > 10 else after[0]
+    down = int(np.argmax(after <= 1.015 * level))
+    rise = after[down:].max() - level
+    if rise < (HARDENS if peaked else 2.5 * HARDENS) * level:
         return None
-    leaves = int(below[-1])
-    if (
-        peaked
-        and after[min(100, leaves)] - after[: leaves + 1].min()
-        > (after[0] - after[: leaves + 1].min()) / 2
-        > 0.02 * level
-    ):
+    last = down + int(np.argmax(after[down:] >= level + min(0.05 * level, 0.8 * rise)))
+    leaves = int(np.flatnonzero(after[: last + 1] <= 1.015 * level)[-1])
+    settled = np.median(after[leaves // 2 : leaves + 1])
+    if after[min(100, leaves)] - settled > (after[0] - settled) / 2 > 0.02 * level:
         return None  # a polymer softens slowly
-    level = np.median(after[: leaves + 1])
-    enough = level + min(0.05 * level, 0.6 * (after[summit] - level))
-    first, last = int(0.25 * leaves), max(leaves + int(np.argmax(after[leaves:] >= enough)), leaves + 4)
+    first, last = leaves // 4, max(last, leaves + 4)
     x, y = np.arange(first, min(last + 1, len(after))), after[first : last + 1]
 
     def fit(knee: float) -> tuple[float, Array]:
