@@ -23,6 +23,8 @@ class Unit:
     symbol: str
     like: str = field(default="", kw_only=True)
     """Another unit of the same kind, where the symbol is ambiguous: `Unit("g", like="m/s^2")` takes no mass."""
+    difference: bool = field(default=False, kw_only=True)
+    """Between two values, so that the zero of a scale does not count: "10 degC" is then 10 K."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.with_info_before_validator_function(
@@ -34,7 +36,12 @@ class Unit:
         )
 
     def _parsed(self, value: Any, info: ValidationInfo) -> float:
+        # The items of a typed list arrive as text. Not so "10,20", which may be one number or two.
+        if isinstance(value, str) and re.fullmatch(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", value):
+            value = float(value)
         number = quantity(value, self.symbol, bare=not info.context)
+        if self.difference and isinstance(value, str):
+            number = round(number - quantity(re.sub(r"^[\s\d.,eE+−-]+", "0 ", value), self.symbol), 10)
         if self.like and isinstance(value, str):
             quantity(value, self.like)
         return plausible(number, self.symbol)

@@ -22,7 +22,7 @@ class AdhesionSettings(Settings):
     """The column of the bond's shear strength τ. Not needed if its name tells."""
     temperature: str | None = None
     """The column of the temperature, if there is one. Not needed if its name tells."""
-    same_within: Annotated[float, Unit("K")] = Field(3.0, ge=0, le=100)
+    same_within: Annotated[float, Unit("K", difference=True)] = Field(3.0, ge=0, le=100)
     """Temperatures this close count as one."""
 
 

@@ -20,7 +20,7 @@ class Machine(Settings):
     """The loader's true force over its nominal one."""
     loader_drift: Annotated[float, Unit("%/h")] = 0.0
     """By how much that grows while a specimen is loaded."""
-    heating: Annotated[float, Unit("K")] = Field(15.0, ge=0)
+    heating: Annotated[float, Unit("K", difference=True)] = Field(15.0, ge=0)
     """How far the bearing warms above the room at 6000 rpm."""
 
 
