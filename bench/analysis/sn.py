@@ -16,7 +16,7 @@ Flags = NDArray[np.bool_]
 
 _SAME_LEVEL = 0.005
 """Stresses within this share of each other are one level: a measured load is never twice the same."""
-_APART = 5
+_APART = 2
 """Clusters of stresses are levels too, if they lie so many times further apart than any of them is wide."""
 _MOST_LEVELS = 50
 
@@ -158,14 +158,16 @@ def most_likely_endurance_limit(stress: Array, fractured: Flags) -> float:
 
 
 def _levels(x: Array, line: Regression) -> NDArray[np.intp]:
-    """The number of each lg σ's level. Clusters are sought only if most specimens have no equal."""
+    """The number of each lg σ's level. Clusters are sought unless equal stresses make distinct, repeated levels."""
     values, index = np.unique(x, return_inverse=True)
     starts = [values[0]]
     for value in values:
         if value > starts[-1] + math.log10(1 + _SAME_LEVEL):
             starts.append(value)
     equal = np.searchsorted(starts, x, side="right") - 1
-    if 2 * np.sum(np.bincount(equal) == 1) <= len(x):
+    ends = np.array([x[equal == level].max() for level in range(len(starts))])
+    distinct = np.all(starts[1:] - ends[:-1] >= _APART * np.max(ends - starts))
+    if distinct and 2 * np.sum(np.bincount(equal) == 1) <= len(x):
         return equal
     gaps = np.diff(values)
     for least in np.sort(gaps)[::-1][1 : min(_MOST_LEVELS, len(starts) - 2)]:

@@ -1,7 +1,7 @@
 """Rainflow counts and Markov matrices of recorded loads, for `hilbench analyze`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -95,6 +95,7 @@ def rainflow(recordings: Sequence[Recording], settings: RainflowSettings, findin
 
 
 def _counted(column: Column, settings: RainflowSettings, findings: Findings) -> Tally:
+    _refuse_without_a_curve(settings, DamageSettings.model_fields)
     samples, rule = samples_of(column, findings), _rule(settings, column)
     low, high = float(samples.min()), float(samples.max())
     tally = Tally(
@@ -116,14 +117,17 @@ def _as_for_a_file(settings: RainflowSettings, findings: Findings) -> RainflowSe
     if given.get("correction") in NEED_THE_ULTIMATE and "ultimate" not in given:
         raise InputError(f"--set: the {given['correction']} correction needs the ultimate; add it")
     plain = RainflowSettings(**given)
-    changed = plain.model_dump(exclude_defaults=True)
-    if plain.knee_amplitude is None and (unused := [name for name in DamageSettings.model_fields if name in changed]):
-        raise InputError(
-            f"--set: {unused[0]} would have no effect with no curve; add knee_amplitude, or leave out channel"
-        )
+    _refuse_without_a_curve(plain, DamageSettings.model_fields, ", or leave out channel")
     if plain.ultimate and plain.correction not in NEED_THE_ULTIMATE:
         raise InputError("--set: ultimate would have no effect; leave it out, or set correction to goodman or gerber")
     return plain
+
+
+def _refuse_without_a_curve(settings: HistorySettings, names: Iterable[str], or_else: str = "") -> None:
+    if settings.knee_amplitude is None:
+        for name in names:
+            if getattr(settings, name) != type(settings).model_fields[name].default:
+                raise InputError(f"--set: {name} would have no effect with no curve; add knee_amplitude{or_else}")
 
 
 @analyzer(MarkovSettings)
@@ -134,6 +138,7 @@ def markov(recordings: Sequence[Recording], settings: MarkovSettings, findings: 
     is [Σ n (a/a_max)^k / Σ n]^(1/k) over the rainflow cycles. The life ratio is that of the drawn sequence to the
     record's, in cycles, on a curve of slope k; both are taken at the middles of the classes.
     """
+    _refuse_without_a_curve(settings, ["knee_cycles", "miner", "critical_damage"])
     column = find_column(recordings, settings.channel)
     matrix = matrix_of(column, samples_of(column, findings), settings.classes)
     length = settings.length or min(len(matrix.points), MOST_TURNING_POINTS)

@@ -132,6 +132,10 @@ def _figures(group: Specimens, line: methods.Regression | None, findings: Findin
         _say_which_model(candidates, findings)
     if test := attempt("test of lack of fit", methods.lack_of_fit, *group.fractures()):
         figures |= {"lack_of_fit_f": test.f, "critical_f": test.critical, "adequate": test.adequate}
+        findings.remark(
+            f"For the lack of fit, the {line.count} fractures were taken as {test.freedom[0] + 2} stress levels. "
+            "If there were others, give the planned stresses in place of the measured ones."
+        )
     if turned := attempt("tan alpha", methods.stress_on_life, *group.fractures()):
         figures |= {"tan_alpha": turned.tan_alpha, "stress_intercept": turned.intercept}
         figures["correlation"] = turned.correlation

@@ -67,3 +67,8 @@ def test_markov_is_seeded_and_agrees_with_a_stationary_record():
     assert first["drawn_life"] / first["life"] == pytest.approx(first["life_ratio"])
     assert 0.5 < first["life_ratio"] < 2
     assert "needs 20 or more" in analyzed("markov", EXAMPLE).err
+
+
+@pytest.mark.parametrize(("method", "setting"), [("rainflow", "k=5"), ("markov", "miner=haibach")])
+def test_a_part_of_a_curve_asks_for_its_knee(method, setting):
+    assert "add knee_amplitude" in " ".join(analyzed(method, EXAMPLE, setting).err.split())

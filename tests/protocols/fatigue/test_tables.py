@@ -211,3 +211,16 @@ def test_single_lives_with_survivors():
 def test_possibility_from_columns_of_different_length_and_unit():
     said = analyzed("strength (GPa);stress (MPa)\n0,25;200\n0,3;260\n0,32;\n", method="possibility")
     assert (round(said["possibility"], 4), round(said["crossing"], 2)) == (0.3159, 255.38)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_measured_stresses_fall_into_their_levels_and_the_count_is_told(seed):
+    random = np.random.default_rng(seed)
+    stress = np.repeat([400, 360, 325, 290, 260], 4) * (1 + random.normal(0, 0.006, 20))
+    x = np.log10(stress / 325)
+    cycles = 10 ** (5.5 - 8 * x + 40 * x**2 + random.normal(0, 0.08, 20))
+    said = analyzed(
+        "stress (MPa),cycles\n" + "\n".join(f"{s:.1f},{n:.0f}" for s, n in zip(stress, cycles, strict=True))
+    )
+    assert (said["critical_f"], said["adequate"]) == (pytest.approx(stats.f.ppf(0.95, 3, 15)), False)
+    assert "20 fractures were taken as 5 stress levels" in " ".join(said.json["remarks"])
