@@ -66,6 +66,7 @@ def _of_a_run(run: StoredRun, settings: LadderSettings, findings: Findings) -> N
         below = [row for row in rows if row["load"] < top and not row["welded"]]
         if not below and not rows[0]["welded"]:
             raise InputError(f"{run.path}: has no run below the weld load of {settings.weld_load:g} N; check the units")
+        _say_what_is_left_out([row["load"] for row in rows if row["load"] >= top and not row["welded"]], findings)
         loads, scars = [row["load"] for row in below], [row["scar"] for row in below]
         evaluate_ladder(loads, scars, settings.weld_load, settings, findings)
     if wear_scar is not None:
@@ -86,6 +87,8 @@ def _of_a_table(recording: Recording, settings: LadderSettings, findings: Findin
     below = ~(load >= (weld_load or np.inf) * (1 - SAME_LOAD))
     if not below.any():
         raise InputError(f"{recording.source}: has no run below the weld load of {weld_load:g} N; check the units")
+    the_weld = np.isclose(load, weld_load or 0, rtol=SAME_LOAD) & (settings.weld_load is None)
+    _say_what_is_left_out(load[~below & ~the_weld & np.isfinite(scar)].tolist(), findings)
     load, scar = whole_rows(recording.source, findings, load[below], scar[below])
     if (odd := (scar < 0.5 * hertz_diameter(load)) | (scar > 12.7)).any():
         raise InputError(
@@ -95,6 +98,14 @@ def _of_a_table(recording: Recording, settings: LadderSettings, findings: Findin
     loads, which = np.unique(load, return_inverse=True)
     scars = np.bincount(which, scar) / np.bincount(which)
     evaluate_ladder(loads.tolist(), scars.tolist(), weld_load, settings, findings)
+
+
+def _say_what_is_left_out(loads: list[float], findings: Findings) -> None:
+    if loads:
+        findings.remark(
+            f"The scars at {', '.join(f'{each:.0f}' for each in sorted(set(loads)))} N were left out, as they are not "
+            "below the weld load. Balls that weld leave no scar to measure, so check the weld load."
+        )
 
 
 def _loads(column: Column, findings: Findings) -> Array:

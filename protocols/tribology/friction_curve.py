@@ -7,7 +7,7 @@ import numpy as np
 from bench import Array, Findings, Series
 from protocols.tribology.sliding import Slide, friction_plot
 from protocols.tribology.steadiness import SCATTERED, settled
-from protocols.tribology.wear_through import IDLE, Rise, lasting_rise
+from protocols.tribology.wear_through import IDLE, Rise, final_rise, lasting_rise
 
 NOTABLE_SPIKES = 0.005
 """The share of the steady friction from which spikes are worth a remark."""
@@ -48,6 +48,8 @@ def evaluate_friction(curve: FrictionCurve, tolerance: float, findings: Findings
     x, y = curve.along, sign * curve.friction
     sliding = slice(-2 if curve.seized else None)
     rise = lasting_rise(x[sliding], y[sliding], tolerance, timed=curve.timed, limit=curve.limit)
+    if not rise and not curve.seized:
+        rise = final_rise(x, y)
     worn = rise if rise and not rise.doubt else None
     if rise:
         findings.remark(_of_a_rise(curve, rise))

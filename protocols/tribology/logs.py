@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
+from scipy import ndimage
 
-from bench import Array, Column, Findings, InputError, Millimetres, Newtons, Percent, Recording, Settings
+from bench import Array, Column, Findings, InputError, Millimetres, Newtons, Percent, Recording, Settings, counted
 from protocols.columns import choose, named, values_in, whole_rows, without
 from protocols.tribology.friction_curve import FrictionCurve
 from protocols.tribology.pendulum_loop import (
     without_wild,
 )
-from protocols.tribology.step_clock import elapsed, restarts
+from protocols.tribology.step_clock import durations, elapsed, oldest_first, restarts
 
 COEFFICIENT = r"coef|\bcof\b|^(mu|µ|μ)$|reib(ungs)?(wert|zahl|koef)|коэф"
 FORCE = "friction|torque"
@@ -20,6 +21,10 @@ NORMAL_LOAD = r"^(normal|vertical)\b|^(load|weight|fz|fn|нагрузка)$"
 BOTH_LOADS = "--set: load and load_channel are both given; keep one"
 OPEN = 0.01
 """Under this share of the usual load, the contact is open."""
+FAINT = 0.05
+"""Under this share, the zeros of the sensors weigh too much for a coefficient."""
+BRIEF = 0.01
+"""A load of under half the usual one is coming on or going off, if it lasts less than this share of the rows."""
 
 
 class LoadSettings(Settings):
@@ -48,7 +53,8 @@ class LoopSettings(LoadSettings):
 
 
 def friction_of_log(recording: Recording, settings: FrictionSettings, findings: Findings) -> FrictionCurve:
-    column, coefficient = _coefficient(recording, settings, findings)
+    recording = oldest_first(recording, findings)
+    column, coefficient, load = _coefficient(recording, settings, findings)
     present = np.flatnonzero(np.isfinite(coefficient))
     if not len(present):
         raise InputError(f"{recording.source}: {column.name} has no number where there is a load; choose another")
@@ -57,27 +63,40 @@ def friction_of_log(recording: Recording, settings: FrictionSettings, findings: 
         if coefficient.min() >= 0:
             findings.remark(f"{column.name} is never negative, so it was a magnitude already.")
         coefficient = np.abs(coefficient)
-    mean = float(coefficient.mean())
-    if abs(mean) < 0.5 * np.abs(coefficient).mean():
+    times = elapsed(recording, column, findings)
+    weights = None if times is None else durations(times)[present]
+    mean, by_row = float(np.average(coefficient, weights=weights)), float(coefficient.mean())
+    size = np.average(np.abs(coefficient), weights=weights)
+    if abs(mean) < 0.5 * size:
         findings.remark("The friction changes sign. If the motion was reciprocating, add --set reciprocating=true.")
-    if abs(mean) > 3:
+    if abs(mean - by_row) > 0.01 * size:
+        findings.remark(f"The rows are unevenly spaced. The mean friction is over time; by row it is {by_row:.3g}.")
+    if abs(mean) > 3 and load is None:
         findings.remark(f"{column.name} is too large for a coefficient. If it is a force, add --set load=VALUE.")
-    if (times := elapsed(recording, column, findings)) is None:
+    elif abs(mean) > 3:
+        findings.remark(f"{column.name} over the load is too large for a coefficient; check the units of both.")
+    if times is None:
         return FrictionCurve(present.astype(float) + 1, coefficient, mean, column.name, "Data row", timed=False)
-    return FrictionCurve(times[present] - times[present[0]], coefficient, mean, column.name, "Time (s)")
+    first = present[0] if load is None else min(present[0], _first_contact(load))
+    if load is not None and present[0]:
+        findings.remark(f"Times count from data row {first + 1}, where the load begins.")
+    return FrictionCurve(times[present] - times[first], coefficient, mean, column.name, "Time (s)")
 
 
 def loop_of_log(recording: Recording, settings: LoopSettings, findings: Findings) -> Array:
     """The displacement, and the force over the weight."""
     travel = choose(recording, settings.displacement, "displacement", r"^(disp|travel|position|stroke|weg|перемещ|x$)")
     force = choose(recording, settings.force, "force", r"^(force|friction|horizontal f|shear|kraft|сила|fx?$)")
-    ratio = _over_load(values_in(force, "N", findings), _load(recording, force, settings, findings))
+    ratio = _over_load(values_in(force, "N", findings), _load(recording, force, settings, findings), findings)
     x = _beside(force, travel, values_in(travel, "mm", findings))
     loaded = np.isfinite(ratio) | ~np.isfinite(force.values)
     return without_wild(whole_rows(recording.source, findings, x[loaded], ratio[loaded]), findings)
 
 
-def _coefficient(recording: Recording, settings: FrictionSettings, findings: Findings) -> tuple[Column, Array]:
+def _coefficient(
+    recording: Recording, settings: FrictionSettings, findings: Findings
+) -> tuple[Column, Array, Array | None]:
+    """The column, the coefficient in each row, and the load by which it was divided, if it was."""
     divided = bool(settings.load or settings.load_channel or settings.radius)
     coefficients = named(recording.columns, COEFFICIENT)
     forces = without(named(recording.columns, FORCE), *coefficients)
@@ -102,9 +121,9 @@ def _coefficient(recording: Recording, settings: FrictionSettings, findings: Fin
                 f"{column.name} has no unit, and was taken as a coefficient. If it is a force, add "
                 f'--unit "{column.name}=N" or the like.'
             )
-        return column, values_in(column, column.unit, findings) * RATIOS[column.unit]
+        return column, values_in(column, column.unit, findings) * RATIOS[column.unit], None
     force, load = _force(column, settings, findings), _load(recording, column, settings, findings)
-    return column, _over_load(_zeroed(force, load, findings), load)
+    return column, _over_load(_zeroed(force, load, findings), load, findings), load
 
 
 def _force(column: Column, settings: FrictionSettings, findings: Findings) -> Array:
@@ -151,9 +170,24 @@ def _zeroed(force: Array, load: Array, findings: Findings) -> Array:
     return np.asarray(force - np.median(idle))
 
 
-def _over_load(force: Array, load: Array) -> Array:
-    """NaN where the load is coming on or going off."""
-    return force / np.where(load > _usual(load) / 2, load, np.nan)
+def _first_contact(load: Array) -> int:
+    """The row that leaves the most rows with an open contact before it, and the fewest with a load."""
+    return int(np.argmin(np.append(0, np.cumsum(np.where(load > OPEN * _usual(load), 1, -1)))))
+
+
+def _over_load(force: Array, load: Array, findings: Findings) -> Array:
+    """NaN where the load is off, coming on or going off. A light load that lasts is a load."""
+    usual = _usual(load)
+    light = (load > FAINT * usual) & (load <= usual / 2)
+    stretches, _ = ndimage.label(light)
+    lasting = np.bincount(stretches)[stretches] >= max(BRIEF * len(load), 3)
+    loaded = (load > usual / 2) | (light & lasting)
+    if count := int(np.sum(~loaded & np.isfinite(load))):
+        findings.remark(
+            f"The friction leaves out {counted(count, 'row')} in which the load is under {FAINT * usual:.3g} N, or "
+            f"only briefly under {usual / 2:.3g} N."
+        )
+    return force / np.where(loaded, load, np.nan)
 
 
 def _beside(lead: Column, other: Column, values: Array) -> Array:

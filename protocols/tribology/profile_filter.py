@@ -15,6 +15,7 @@ SAME_SURFACE = 1.5
 """Beyond the window, heights of more than so many times those within it are an edge, a step or a scar."""
 NOTABLE = 0.05
 """The share of Ra that is worth a remark."""
+NOTABLE_IN_RZ = 0.03
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,19 @@ def _is_one_surface(trace: Trace, window: slice) -> bool:
 
 def _say_what_is_left_of_the_form(trace: Trace, cutoff: float, findings: Findings) -> None:
     x, rough = trace.x[trace.evaluated], trace.rough[trace.evaluated]
-    if (short := _ra(rough - mean_line(x, rough, cutoff))) < (1 - NOTABLE) * _ra(rough):
+    short, lengths = rough - mean_line(x, rough, cutoff), max(round(np.ptp(x) / cutoff), 1)
+    # A slope adds to Rz in proportion, but to Ra only by its square.
+    heights = [sum(map(np.ptp, np.array_split(each, min(lengths, len(x))))) for each in (short, rough)]
+    figures = ("Ra", _ra(short), _ra(rough), NOTABLE), ("Rz", heights[0], heights[1], NOTABLE_IN_RZ)
+    shares = [
+        f"{100 * (1 - part / whole):.0f} % of {name}"
+        for name, part, whole, notable in figures
+        if part < (1 - notable) * whole
+    ]
+    if shares:
         findings.remark(
             f"Waves about as long as the cutoff or longer, which the filter passes in part, make up "
-            f"{100 * (1 - short / _ra(rough)):.0f} % of Ra or more. If they are the part's form, use a shorter cutoff."
+            f"{' and '.join(shares)} or more. If they are the part's form, use a shorter cutoff."
         )
     slope = np.polyval(np.polyder(np.polyfit(trace.x - x[0], trace.levelled, 2)), x - x[0])
     if (stretch := float(np.hypot(1, slope).mean()) - 1) > NOTABLE / 2:

@@ -25,8 +25,8 @@ from protocols.tribology.pendulum_loop import (
 def friction(recordings: Sequence[Recording], settings: FrictionSettings, findings: Findings) -> None:
     """Mean and steady friction, running-in and wear-through, of a tribometer's log or run.
 
-    The mean friction is the plain mean of the coefficient. A force or torque is first divided by the load,
-    leaving out the samples under half the usual load. The steady coefficient is the mean after running-in, which
+    The mean friction is the mean of the coefficient over time. A force or torque is first divided by the load, except
+    while that is off, coming on or going off. The steady coefficient is the mean after running-in, which
     ends where the curve comes to stay near the median of its second half. If friction holds a level and then rises
     for good, a coating has worn through: the wear-through time is the foot of that rise, and the steady friction
     and running-in are those before it. A run is evaluated from its own zeroed curve of the sliding.

@@ -1,12 +1,18 @@
 """The time since a test began, from a log whose clock may start anew in each step."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from bench import Array, Column, Findings, Recording, conversion, counted
-from protocols.columns import named
+from protocols.columns import named, without
 
 CLOCK = r"time|zeit|время|temps|tiempo|elapsed|duration|dauer|^t$"
+COUNTDOWN = r"remain|left|to go|countdown|rest|verbleib|остал|остат"
+PAUSE = 5
+"""A step so many times as long as those around it."""
 SECONDS_IN = (1.0, 1e-3, 1e-6, 60.0, 3600.0, 86400.0)
 """The units that a clock may count in."""
 
@@ -35,6 +41,29 @@ def elapsed(recording: Recording, column: Column, findings: Findings) -> Array |
     if (back := np.flatnonzero(np.diff(times) < 0)).size:
         findings.remark(f"The time runs back before data row {back[0] + 2}, and was held until it caught up.")
     return np.asarray(np.maximum.accumulate(times))
+
+
+def oldest_first(recording: Recording, findings: Findings) -> Recording:
+    """The log turned round, if it has no rising time but a clock that falls throughout and is no countdown."""
+    if any(column.times is not None for column in recording.columns):
+        return recording
+    for clock in without(named(recording.columns, CLOCK), *named(recording.columns, COUNTDOWN)):
+        steps = np.diff(clock.values[np.isfinite(clock.values)])
+        if np.sum(steps < 0) > 10 * np.sum(steps > 0):
+            findings.remark(f"{clock.name} falls, so the rows were read, and are counted, from the last to the first.")
+            return replace(recording, columns=[replace(each, values=each.values[::-1]) for each in recording.columns])
+    return recording
+
+
+def durations(times: Array) -> Array:
+    """The time that each row stands for. A lone long step is a pause, and rows with one stamp share it."""
+    stamps, which, counts = np.unique(times, return_inverse=True, return_counts=True)
+    if len(stamps) < 2:
+        return np.ones(len(times))
+    steps = np.diff(stamps)
+    usual = ndimage.median_filter(steps, 5, mode="mirror")
+    steps = np.pad(np.where(steps > PAUSE * usual, usual, steps), 1, mode="edge")
+    return np.asarray(((steps[1:] + steps[:-1]) / 2 / counts)[which])
 
 
 def restarts(times: Array) -> NDArray[np.intp]:

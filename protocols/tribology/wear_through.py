@@ -63,6 +63,23 @@ def lasting_rise(x: Array, y: Array, tolerance: float, *, timed: bool, limit: fl
         found, limit, x, y = certain, None, x[x < certain.at], y[x < certain.at]
 
 
+def final_rise(x: Array, y: Array) -> Rise | None:
+    """A rise too brief for `lasting_rise`, with which the sliding ends: a machine may stop as the coating fails."""
+    y = y[: _crossing(-y, -float(np.median(y)) / 2)] if len(y) else y
+    if len(y) < FEWEST_POINTS:
+        return None
+    last = len(y) - 2 * _fewest(y)
+    held = y[max(last - 4 * _fewest(y), 0) : last]
+    before, noise = float(np.median(held)), _deviation(held)
+    foot = last + _crossing(y[last:], before + max(2 * noise, 0.05 * before))
+    after = float(y[foot:].max(initial=0))
+    if before < IDLE or after < max(CLEAR * before, before + STRAY * noise):
+        return None
+    spikes = y[last // 2 : last].max() - before > (after - before) / 1.5
+    doubt = "the rise may be a spike" if spikes or len(y) - foot < 3 else None
+    return Rise(float(x[foot]), before, after, True, doubt)
+
+
 @dataclass(frozen=True)
 class _Shape:
     foot: int

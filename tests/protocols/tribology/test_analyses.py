@@ -145,3 +145,16 @@ def test_what_cannot_be_evaluated_is_refused_in_words(method, heading, rows, cha
     said = analyze(method, heading, rows, *changes)
     assert said.status == 2
     assert words in " ".join(said.err.split())
+
+
+def test_scars_at_or_above_a_given_weld_load_are_remarked():
+    said = analyze("four-ball", "load (kgf),scar (mm)", RUNS, "weld_load=160 kgf")
+    assert "scars at 1569, 1961 N were left out" in " ".join(said.json["remarks"])
+    assert "left out" not in " ".join(of_file("four-ball", "table.csv", "weld_load=250 kgf").json["remarks"])
+
+
+@pytest.mark.parametrize("within", ["10 K", "10 degC", "1e1°C", "18 degF", "10"])
+def test_a_difference_of_temperatures_in_any_scale(within):
+    rows = [(20, 500, 62), (30, 1000, 112), (31, 1000, 50)]
+    found = analyze("adhesion", "T (°C),p (MPa),tau (MPa)", rows, f"same_within={within}")
+    assert [row["temperature"] for row in found.json["tables"]["temperatures"]["rows"]] == [25, 31]

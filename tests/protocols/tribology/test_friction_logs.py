@@ -177,3 +177,55 @@ def test_a_wild_reading_stays_out_of_a_recorded_loop():
     force[100] = 5
     found = analyze("loop", "x (mm),force (kN)", zip(x, force, strict=True), "load=1 kN")
     assert (found["friction_coefficient"], found["radius"]) == approx((0.05, 2000), rel=0.001)
+
+
+COATED = np.where(T < 1200, 0.1 + 0.1 * np.exp(-T / 50), 0.6) * (1 + 0.01 * NOISE)
+
+
+def remarks(found):
+    return " ".join(found.json["remarks"])
+
+
+@pytest.mark.parametrize("load", [3 + 7 * step(600) + 15 * step(1400), 2 + 18 * step(200), 1 + T / 20])
+def test_a_light_load_is_a_load(load):
+    found = analyze("friction", "time (s),load (N),friction (N)", zip(T, load, load * COATED, strict=True))
+    assert (found["wear_through_time"], found["running_in_time"]) == approx((1200, 50 * math.log(20)), abs=10)
+    assert found["mean_friction"] == approx(COATED.mean(), rel=0.015)
+    assert ("leaves out" in remarks(found)) == (load[0] == 1)
+
+
+def test_an_open_contact_and_the_loading_are_left_out_with_a_remark():
+    load, sliding = 10 * step(99, 10), np.where(T < 104, 0, np.where(T < 1200, 0.1, 0.5))
+    found = analyze("friction", "time (s),load (N),friction (N)", zip(T, load, load * sliding, strict=True))
+    assert (found["friction_coefficient"], found["wear_through_time"]) == approx((0.1, 1100))
+    assert "leaves out 105 rows" in remarks(found) and "from data row 101" in remarks(found)
+
+
+@pytest.mark.parametrize("ending", [[0.6] * 4, [0.2, 0.3, 0.4, 0.5], [0.3, 0.5, 0.5, 0.0, 0.0]])
+def test_a_log_that_stops_as_the_coating_fails(ending):
+    found = analyze("friction", "time (s),COF", enumerate([*(0.1 + 0.003 * NOISE), *ending]))
+    assert (found["friction_coefficient"], found["wear_through_time"]) == approx((0.1, 2000), rel=0.002)
+
+
+@pytest.mark.parametrize("high", [T == 1999, T % 200 > 196])
+def test_a_last_rise_that_may_be_a_spike_is_ambiguous(high):
+    found, said, _ = evaluated(0.1 + 0.003 * NOISE + 0.4 * high)
+    assert found["wear_through_time"] is None and "may be a spike" in said
+
+
+@pytest.mark.parametrize("pause", [0, 5000])
+def test_the_mean_is_over_the_time_that_was_logged(pause):
+    rows = np.array([T + pause * (T > 1500), COATED]).T[(T < 600) | (T % 10 == 0)]
+    found = analyze("friction", "time (s),COF", rows)
+    assert found["mean_friction"] == approx(COATED.mean(), rel=0.005) and "over time" in remarks(found)
+
+
+def test_the_newest_row_may_come_first_but_a_countdown_turns_nothing_round():
+    found = analyze("friction", "time (s),COF", zip(T[::-1], COATED[::-1], strict=True))
+    assert found["wear_through_time"] == 1200 and "from the last to the first" in remarks(found)
+    assert "data row 1201" in remarks(analyze("friction", "time left (s),COF", zip(T[::-1], COATED, strict=True)))
+
+
+def test_a_force_that_is_too_large_for_its_load_is_not_asked_for_a_load():
+    said = remarks(analyze("friction", "time (s),load (N),friction (N)", [(t, 1, 50) for t in range(30)]))
+    assert "check the units of both" in said and "load=" not in said

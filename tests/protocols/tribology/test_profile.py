@@ -85,3 +85,9 @@ def test_a_trace_too_short_for_its_cutoff():
 def test_form_that_stays_in_the_figures_is_named():
     assert "bowed by 48" in evaluated(FORMS["crown"] + ROUGH)[1]
     assert "which the filter passes in part" in evaluated(100 * (U / 2400) ** 3 + ROUGH, cutoff=800)[1]
+
+
+def test_a_logarithmic_crown_that_adds_to_rz_alone_is_named():
+    found, remarks, _ = evaluated(6 * np.log(1 - (U / 2650) ** 2) + ROUGH, cutoff=800)
+    assert found["ra"] == approx(RA, rel=0.04) and found["rz"] > 1.04 * RZ
+    assert "% of Rz" in remarks and "% of Rz" not in evaluated(FORMS["crown"] + ROUGH, cutoff=800)[1]
