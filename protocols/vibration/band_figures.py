@@ -7,9 +7,11 @@ from scipy import ndimage
 
 from bench import Array, Findings
 from bench.analysis import GRAVITY
-from protocols.vibration.band_rms import FEWEST_CYCLES, FIRM, BandRms
+from protocols.vibration.band_rms import AT_THE_ENDS, FEWEST_CYCLES, FIRM, BandRms
 from protocols.vibration.isolation import Isolation
 
+HANN_WIDTH = 1.5
+"""A tone on a line has the density of its power spread over so many lines."""
 FEW_CYCLES = 50
 """With fewer of the band's lowest frequency, the displacement of white noise scatters by about a tenth or more."""
 
@@ -27,7 +29,7 @@ class BandFigures:
     def _peak_frequency(self) -> float | None:
         """The highest line whose power is its own, and no leakage from drift or from outside the band.
 
-        If that is a tone's, it is the tone's own frequency.
+        If that is a tone's, it is the tone's own frequency. A tone counts with the height it would have on a line.
         """
         view = self._view
         origins, sums = self._cumulated(with_ends=True)
@@ -42,13 +44,29 @@ class BandFigures:
         if not own.any():
             return None
         line = float(view.frequencies[np.where(own, density, 0).argmax()])
+        digits = math.ceil(math.log10(30 * self._seconds))  # the record tells no more
+        tone, power = self._strongest_tone(origins, sums)
+        if power > HANN_WIDTH * self._spacing * density[own].max() and abs(tone - line) > self._spacing:
+            self._findings.remark(
+                f"The tone at {tone:.4g} Hz is the strongest. The plot shows it lower than the line at {line:.4g} Hz, "
+                "as it lies between two lines or below the first."
+            )
+            line = round(tone, digits)
         origins, sums = self._cumulated(with_ends=False, near=line)
         if not sums[-1]:
             return line
         first, median, third = origins[np.searchsorted(sums, np.array([0.25, 0.5, 0.75]) * sums[-1]) - 1]
         if third - first > 0.5 / self._seconds:
             return line
-        return round(float(median), math.ceil(math.log10(30 * self._seconds)))  # the record tells no more digits
+        return round(float(median), digits)
+
+    def _strongest_tone(self, origins: Array, sums: Array) -> tuple[float, float]:
+        """The frequency from which the most power stems, as sharply as the record tells, and that power."""
+        starts, ends = np.searchsorted(origins, [origins - 0.25 / self._seconds, origins + 0.25 / self._seconds])
+        powers = np.where(origins >= self._floor, sums[ends] - sums[starts], 0)
+        best = int(powers.argmax())
+        middle = np.searchsorted(sums, sums[starts[best]] + powers[best] / 2) - 1
+        return float(origins[middle]), float(powers[best])
 
     def _cumulated(self, *, with_ends: bool, near: float | None = None) -> tuple[Array, Array]:
         """The origins in the band, in order, and the power up to each. `near` narrows it to a line on either side."""
@@ -86,6 +104,8 @@ class BandFigures:
                     f"{name} is not firm: the record is too short to part what lies just inside the band from what "
                     "lies on its edge or outside it. Move the band's edges, or use a longer recording."
                 )
+            if rms.at_the_ends.any():
+                findings.remark(f"{name} is not firm: {AT_THE_ENDS}.")
             if other and abs(other.between([low, high], integrations)[0][0] - value) > FIRM * value:
                 findings.remark(f"{name} is not firm: it depends on how the missing samples are bridged.")
         self._say_what_is_left_out(low)
@@ -127,7 +147,7 @@ def say_what_was_seen(rms: BandRms, findings: Findings) -> None:
     if rms.misjudged > 0.1:
         findings.remark(
             "The signal is not steady, and the ends of the record weigh less than its middle: the window misjudges "
-            f"its variance by {100 * rms.misjudged:.0f} %. Unless that is drift, an RMS in a band is wrong too; "
+            f"its variance by {100 * rms.misjudged:.0f} %. Unless that is drift, an RMS in a band may be wrong too; "
             "record more before and after the event."
         )
     if rms.used < 0.9:

@@ -16,10 +16,13 @@ FIRM = 0.02
 EVEN = 0.04
 """A window that is off the variance by less weighs the record evenly enough."""
 USUAL_FADE = 0.1
+OUTER_QUARTER = 3 / 8 - math.sqrt(2) / math.pi + 1 / (4 * math.pi)
+"""The share of the power that this part of a ramp passes."""
 ON_THE_EDGE = 0.02
 """Of a line's width. A tone that near to an edge of the range counts as inside it."""
 SHORTEST_RAMP, LONGEST_PIECE = 8, 2**22
 """Samples."""
+AT_THE_ENDS = "the start or end of the record, where the window fades, is unlike the rest; record more before and after"
 
 
 class Lines:
@@ -51,7 +54,7 @@ class Lines:
         """The variance as the window lets it appear, over the true one. Far from 1 if a transient lies in a ramp."""
 
     def mean_squares(self, low: float, high: float, integrations: int) -> Array:
-        """With the lines reassigned; with the lines where they lie; and of the side lobes that reach in."""
+        """With the lines reassigned; with the lines where they lie; of the side lobes that reach in; and unfaded."""
         spacing = self.frequencies[1]
         reach = 8 / self._fade * spacing  # the side lobes beyond hold less than a millionth
         near = slice(*np.searchsorted(self.frequencies, [low - reach, high + reach]))
@@ -64,7 +67,18 @@ class Lines:
         squares = np.array([power @ weights**2, as_they_lie.sum(), as_they_lie[strays].sum()])
         envelope = np.abs(fft.ifft(self._lines[near] * weights, fft.next_fast_len(max(len(weights), 1024)))) ** 2
         places = np.linspace(0, self._size / self.count, len(envelope), endpoint=False)
-        return squares * float(np.average(self._make_up(places), weights=envelope)) if envelope.any() else squares
+        if not envelope.any():
+            return np.append(squares, 0.0)
+        made_up = np.average(self._make_up(places), weights=envelope)
+        resolved = (high - low) / spacing * self._fade > 8  # a narrower band blurs the ramps
+        unfaded = np.average(self._unfading(places), weights=envelope) if resolved else made_up
+        return np.append(squares * made_up, squares[0] * unfaded)
+
+    def _unfading(self, places: Array) -> Array:
+        """One over the window's square. That would raise any error without bound, so the outer quarter of a ramp is
+        made up for as a whole."""
+        depth = np.clip((0.5 - np.abs(places - 0.5)) / self._fade, 0, 1)
+        return np.where(depth > 0.25, np.sin(np.pi / 2 * np.maximum(depth, 0.25)) ** -4, 1 / OUTER_QUARTER)
 
     def _make_up(self, places: Array) -> Array:
         """A ramp passes 3/8 of the power. Each is made up for by itself, so that a transient between them is not."""
@@ -92,6 +106,8 @@ class BandRms:
         self._transforms: dict[float, list[Lines]] = {}
         self.misjudged = 0.0
         """The largest share by which the window behind a result was off the record's variance."""
+        self.at_the_ends = np.zeros(0, bool)
+        """The bands of the latest result that hang on the record's ends, beyond what short ramps could settle."""
 
     def lines(self, *, with_ends: bool = False) -> tuple[Array, Array, Array]:
         """Of every line: its frequency, its origin, and its part of the mean square.
@@ -113,26 +129,40 @@ class BandRms:
         slack = ON_THE_EDGE * self._rate / max(self._counts)
         bounds = np.append(np.array(edges[:-1]) - slack, edges[-1] + slack)
         for fade in (self._fade, 0.25, 0.5):
-            rms, doubts = self._under(fade, bounds, integrations)
-            if doubts.max() <= FIRM:
+            rms, doubts, unfaded, whole = self._under(fade, bounds, integrations)
+            if doubts.max() <= FIRM * whole:
                 break
-        if (misjudged := self._misjudges(fade)) > EVEN:
-            for fade in self._brief:
-                quiet = all(lines.quiet_ends for lines in self._faded(fade))
-                if quiet and (found := self._under(fade, bounds, integrations))[1].max() <= FIRM:
-                    return found
+        misjudged, hint, best = self._misjudges(fade), unfaded - rms, rms
+        # In a sweep or a beat the ramps hold other things than the middle, even if the variance is the same throughout.
+        # Brief ramps then tell better. They leak too, so they are believed only where they bear out the hint.
+        uneven = np.abs(hint) > np.maximum(FIRM / 2 * rms, FIRM / 10 * whole)
+        self.at_the_ends = np.zeros(len(rms), bool)
+        for fade in self._brief if misjudged > EVEN or uneven.any() else ():
+            other, leakage, _, other_whole = self._under(fade, bounds, integrations)
+            quiet = all(lines.quiet_ends for lines in self._faded(fade))
+            if quiet and misjudged > EVEN and leakage.max() <= FIRM * other_whole:
+                self.at_the_ends[:] = False
+                return other, leakage / other_whole
+            borne_out = uneven & (np.abs(other - unfaded) < np.abs(hint))
+            beyond_doubt = borne_out & (np.abs(other - rms) > np.maximum(3 * leakage, FIRM * whole))
+            believed = borne_out | beyond_doubt.any()
+            better = believed & (np.abs(other - best) > leakage) & (leakage < 2 * FIRM * other_whole)
+            best, doubts = np.where(better, other, best), np.where(better, leakage, doubts)
+            self.at_the_ends = np.minimum(np.abs(hint), np.abs(other - best)) > 1.5 * FIRM * whole
+        self.at_the_ends |= np.abs(unfaded - best) > 4 * FIRM * whole
         self.misjudged = max(self.misjudged, misjudged)
-        return rms, doubts
+        return best, doubts / whole
 
-    def _under(self, fade: float, bounds: Array, integrations: int) -> tuple[Array, Array]:
+    def _under(self, fade: float, bounds: Array, integrations: int) -> tuple[Array, Array, Array, float]:
+        """The RMS of each band, how much of it may be leakage, the RMS with the fading undone, and that of all."""
         squares = [
             [lines.mean_squares(low, high, integrations) for low, high in itertools.pairwise(bounds)]
             for lines in self._faded(fade)
         ]
-        rms, unassigned, strays = np.sqrt(np.average(squares, axis=0, weights=self._counts)).T
+        rms, unassigned, strays, unfaded = np.sqrt(np.average(squares, axis=0, weights=self._counts)).T
         # A side lobe that falls on a tone adds to its amplitude, and no reassignment parts the two.
         doubts = np.maximum(np.abs(rms - unassigned), strays / 3)
-        return rms, doubts / (np.linalg.norm(rms) or np.linalg.norm(unassigned) or 1.0)
+        return rms, doubts, unfaded, float(np.linalg.norm(rms) or np.linalg.norm(unassigned) or 1.0)
 
     def _misjudges(self, fade: float) -> float:
         return abs(float(np.average([lines.seen for lines in self._faded(fade)], weights=self._counts)) - 1)

@@ -91,6 +91,12 @@ def paired(base: Column, response: Column, findings: Findings) -> tuple[float, l
             outputs.stretches = [convert(stretch, response.unit, base.unit) for stretch in outputs.stretches]
         except ValueError:
             findings.remark(f"The gain is in {response.unit} per {base.unit}.")
+    elif base.unit or response.unit:
+        bare, unit = (response if base.unit else base).name, base.unit or response.unit
+        findings.remark(
+            f"{bare} has no unit, and was taken to be in {unit} like the other channel. If it is not, the gain is "
+            f'wrong; add --unit "{bare}=UNIT".'
+        )
     if (base.times is None) != (response.times is None):
         outputs.starts = inputs.starts[0] + (outputs.starts - outputs.starts[0]) * inputs.step / outputs.step
     lag = round((outputs.starts[0] - inputs.starts[0]) / inputs.step)

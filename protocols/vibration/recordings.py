@@ -13,7 +13,7 @@ from protocols.quantities import in_g
 from protocols.vibration import stored_full_level, stored_levels
 from protocols.vibration.amplitudes import MIDDLES, amplitude_plot, class_counts
 from protocols.vibration.band_figures import BandFigures, say_what_was_seen
-from protocols.vibration.band_rms import FIRM, BandRms
+from protocols.vibration.band_rms import AT_THE_ENDS, FIRM, BandRms
 from protocols.vibration.even_samples import even_samples, paired
 from protocols.vibration.isolation import Isolation, coherence_plot, gain_plot
 from protocols.vibration.measured_part import choose_part
@@ -124,6 +124,8 @@ def octaves(recordings: Sequence[Recording], settings: OctaveSettings, findings:
             f"The RMS at {', '.join(f'{each:.4g}' for each in unsure[:10])} Hz is not firm: the record is too short "
             "to tell on which side of a band's edge some of its power lies."
         )
+    if len(unsure := bands.centres[meter.at_the_ends]):
+        findings.remark(f"The RMS at {', '.join(f'{each:.4g}' for each in unsure[:10])} Hz is not firm: {AT_THE_ENDS}.")
     if (settings.band_to or 0) > bands.highs[-1] * half:
         findings.remark(f"At this rate the highest whole band is that at {bands.centres[-1]:.4g} Hz.")
     say_what_was_seen(meter, findings)

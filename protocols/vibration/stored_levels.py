@@ -56,15 +56,21 @@ def level_stretches(
 
 
 def tabulate(run: StoredRun, measurements: list[Measurement], as_it_was: bool, findings: Findings) -> None:
-    """The run's table of levels. If nothing was changed and it differs all the same, a remark says so."""
+    """The run's table of levels. What a setting changed is listed, and a remark names what differs without one."""
+    units = run.manifest["tables"]["levels"]["units"]
     for number, (stored, measurement) in enumerate(zip(_rows(run), measurements, strict=False), 1):
         row = stored | measurement.figures(stored["target_rms"])
-        findings.row("levels", run.manifest["tables"]["levels"]["units"], **row)
-        same = [
-            math.isclose(row[name], stored[name] or 0.0, rel_tol=1e-4)
-            for name in ("input_rms", "output_rms", "attenuation", "coherence")
+        findings.row("levels", units, **row)
+        changed = [
+            name
+            for name in ("input_rms", "output_rms", "attenuation", "coherence", "new_harmonics")
+            if not math.isclose(row[name], stored[name] or 0.0, rel_tol=1e-4)
         ]
-        if as_it_was and not all(same):
+        if not as_it_was:
+            for name in changed:
+                change = {"result": f"{name} of level {number}", "in_the_run": stored[name], "now": row[name]}
+                findings.row("changed", dict.fromkeys([*change, "unit"], ""), **change, unit=units[name])
+        elif changed:
             findings.remark(
                 f"Level {number} differs by chance from the run's own figures, as the very samples that the run "
                 "measured there could not be found again."

@@ -196,3 +196,51 @@ def test_rounded_times_are_not_taken_for_missing_rows():
 def test_too_many_gaps_are_refused(method, missing):
     said = analyze(method, with_holes(missing, a=tones(8, (20, 1))))
     assert said.status == 2 and "too many to bridge" in said.out + said.err
+
+
+def log_sweep(low, high, seconds):
+    """The frequency at each moment, and a sine of amplitude one."""
+    times = np.arange(seconds * RATE) / RATE
+    return low * (high / low) ** (times / seconds), signal.chirp(times, low, seconds, high, "logarithmic", phi=-90)
+
+
+@pytest.mark.parametrize("ends", [(6, 300), (300, 6)])
+def test_the_ends_of_a_sweep_weigh_as_much_as_its_middle(ends):
+    frequency, sweep = log_sweep(*ends, 60)
+    due = [1000 * np.sqrt(np.mean((2 * np.pi * frequency) ** (-2 * n)) / 2) for n in (1, 2)]
+    assert found(psd(sweep, "band_from=3")) == pytest.approx(due, rel=0.02)
+    said = analyze("octaves", written(sweep, RATE), "fraction=1")
+    edges = np.clip([column(said, "bands", each) for each in ("lower_edge", "upper_edge")], 6, 300)
+    assert column(said, "bands", "rms") == pytest.approx(
+        np.sqrt(np.log(edges[1] / edges[0]) / np.log(50) / 2), abs=0.01
+    )
+
+
+def test_a_sweep_that_has_its_displacement_in_the_first_moments_is_remarked():
+    assert says(psd(signal.chirp(np.arange(4000) / RATE, 15, 4, 390), *BAND), "displacement_rms is not firm")
+
+
+def test_beating_tones():
+    times = np.arange(10_000) / RATE
+    said = psd(np.sin(2 * np.pi * 30 * times) - 0.9 * np.sin(2 * np.pi * 30.5 * times), *BAND)
+    assert found(said) == pytest.approx(integrals((30, 1), (30.5, 0.9)), rel=0.01)
+
+
+@pytest.mark.parametrize("stronger", [40.5 * RATE / 512, 0.7])
+def test_the_stronger_tone_is_the_peak_between_two_lines_and_below_the_first(stronger):
+    said = psd(tones(20, (stronger, 1), (125, 0.93)), "segment=512")
+    assert said["peak_frequency"] == pytest.approx(stronger, abs=0.01) and says(said, "is the strongest")
+
+
+@pytest.mark.parametrize(("heading", "bare"), [("base (g),top", "top"), ("base,top (g)", "base")])
+def test_a_gain_between_a_unit_and_none_is_remarked(heading, bare):
+    base = np.random.default_rng(1).normal(size=2000)
+    rows = np.array([np.arange(2000) / RATE, base, 2 * base]).T
+    np.savetxt("a.csv", rows, "%.6g", ",", header=f"time (s),{heading}", comments="")
+    assert says(analyze("transmissibility", "a.csv", "input=base", "output=top"), f'--unit "{bare}=UNIT"')
+
+
+def test_bare_numbers_in_a_typed_list():
+    path = written(tones(2, (20, 1)), RATE)
+    assert column(analyze("srs", path, "frequencies=10, 20.5; 30 Hz"), "srs", "frequency") == [10, 20.5, 30]
+    assert analyze("srs", path, "frequencies=10,20").status == 2  # it may be 10.2

@@ -149,3 +149,11 @@ def test_a_run_that_measured_nothing_is_evaluated_as_a_whole():
     outcome = run("random-level", LEVELS, acts=[stopping(2)])
     assert says(again("transmissibility", outcome), "before it had measured anything")
     assert again("transmissibility", outcome, "part=measured").status == 2
+
+
+def test_what_another_band_changes_in_the_levels_is_listed():
+    outcome = run("random-level", LEVELS)
+    said = again("transmissibility", outcome, "band_to=100")
+    changed = {row["result"]: [row["in_the_run"], row["now"]] for row in said.json["tables"]["changed"]["rows"]}
+    due = [outcome.rows("levels")[0]["attenuation"], column(said, "levels", "attenuation")[0]]
+    assert changed["attenuation of level 1"] == due and "input_rms of level 1" not in changed
