@@ -6,7 +6,8 @@ from protocols.materials import load_frame
 from protocols.materials.compression_results import (
     LOADING,
     RESULTS,
-    StraightPartSettings,
+    Straightness,
+    WorkingLoad,
     curve_plot,
     evaluate_straight_part,
 )
@@ -16,7 +17,7 @@ LOADING_TIME = 10.0
 """The least seconds in which the force may rise to max_force."""
 
 
-class LoadingSettings(Settings):
+class CompressionSettings(Settings):
     speed: Speed = 30.0
     """Of the crosshead. It is slower before contact, and where the force would rise by more than a tenth of
     max_force a second."""
@@ -26,11 +27,9 @@ class LoadingSettings(Settings):
     """...or at this travel from the starting position."""
     max_approach: Millimetres = Field(10.0, gt=0)
     """The run trips if the crosshead travels this far without meeting a force."""
+    straightness: Straightness = 0.3
+    working_load: WorkingLoad = None
     tare: Tare = True
-
-
-class CompressionSettings(StraightPartSettings, LoadingSettings):
-    pass
 
 
 def needs(needs: Needs, settings: CompressionSettings) -> None:
@@ -99,7 +98,10 @@ async def _evaluate(run: Run, settings: CompressionSettings, curve: Curve) -> fl
     findings, wiring = Findings(), run.axes[CROSSHEAD]
     if curve.wild:
         findings.remark(f"Wild readings were left out of the curve: {curve.wild}. They are in the stored samples.")
-    await run.compute(evaluate_straight_part, curve.extension - run.saved["origin"], curve.force, settings, findings)
+    travel = curve.extension - run.saved["origin"]
+    await run.compute(
+        evaluate_straight_part, travel, curve.force, settings.straightness, settings.working_load, findings
+    )
     run.publish(findings)
     found = {name: result["value"] for name, result in findings.results.items()}
     if "stiffness" not in found:

@@ -1,12 +1,12 @@
 """The results of a compression test and their remarks, from the curve of a run or of a file."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Findings, InputError, Newtons, Percent, Plot, Recording, Series, Settings, StoredRun
+from bench import Array, Findings, InputError, Newtons, Percent, Plot, Recording, Series, StoredRun
 from bench.analysis import StraightPart, keep_peaks, straight_part
 from bench.analysis.curves import curve_scatter
 from bench.analysis.glitches import noise_of, wild_samples
@@ -25,21 +25,22 @@ DOUBTFUL = 0.03
 LOADING = "Compress"
 """The step of a run."""
 
+Straightness = Annotated[
+    Percent,
+    Field(gt=0, le=10, description="How far the straight part may lie from its line, as a share of the largest force."),
+]
+WorkingLoad = Annotated[Newtons | None, Field(gt=0, description="If not given, the middle of the straight part.")]
 
-class StraightPartSettings(Settings):
-    straightness: Percent = Field(0.3, gt=0, le=10)
-    """How far the straight part may lie from its line, as a share of the largest force."""
-    working_load: Newtons | None = Field(None, gt=0)
-    """If not given, the middle of the straight part."""
 
-
-class CompressionCurveSettings(StraightPartSettings, CurveSettings):
+class CompressionCurveSettings(CurveSettings):
+    straightness: Straightness = 0.3
+    working_load: WorkingLoad = None
     strains: list[Percent] = Field([10.0], max_length=20)
     """At which the stress is wanted. For 10 % the result is stress_at_10, and for 2.5 % stress_at_2_5."""
 
 
 def as_run(run: StoredRun) -> dict[str, Any]:
-    planned = {name: run.settings.get(name) for name in StraightPartSettings.model_fields}
+    planned = {name: run.settings.get(name) for name in ("straightness", "working_load")}
     return planned | {"frame_stiffness": run.saved.get("frame")}
 
 
@@ -53,7 +54,7 @@ def measured_in(run: StoredRun, recording: Recording, settings: CurveSettings, f
     return from_run(run, recording, saved | run.saved, settings, findings)
 
 
-def evaluate_forces(measured: Measured, settings: StraightPartSettings, findings: Findings) -> None:
+def evaluate_forces(measured: Measured, settings: CompressionCurveSettings, findings: Findings) -> None:
     """The straight part of force against travel, where the curve has both."""
     if measured.force is None or measured.travel is None:
         return
@@ -64,14 +65,15 @@ def evaluate_forces(measured: Measured, settings: StraightPartSettings, findings
     force, travel = force[both][tame], travel[both][tame]
     falls = np.flatnonzero(force[force.argmax() :] < force.max() / 2)
     end = force.argmax() + 1 if len(falls) else len(force)
-    evaluate_straight_part(travel[:end], force[:end], settings, findings)
+    evaluate_straight_part(travel[:end], force[:end], settings.straightness, settings.working_load, findings)
 
 
-def evaluate_straight_part(travel: Array, force: Array, settings: StraightPartSettings, findings: Findings) -> None:
+def evaluate_straight_part(
+    travel: Array, force: Array, straightness: float, working_load: float | None, findings: Findings
+) -> None:
     findings.result("peak_force", force.max(), "N")
     findings.plot(curve_plot(travel, force))
-    tolerance, scatter = force.max() * settings.straightness / 100, curve_scatter(travel, force)
-    working_load = settings.working_load
+    tolerance, scatter = force.max() * straightness / 100, curve_scatter(travel, force)
     if scatter > tolerance:
         findings.remark(
             f"Noise scatters the curve by more than straightness allows, so {scatter / force.max():.2%} was used."

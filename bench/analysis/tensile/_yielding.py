@@ -45,7 +45,7 @@ def find_plateau(strain: Array, stress: Array, measured: float) -> Plateau | Non
     if start is None:
         return None
     end = _hardening(levels, start, noise, peaked=peak is not None)
-    if end is None and (peak is None or not _stays_flat(levels[peak:])):
+    if end is None and (peak is None or not (_stays_flat(levels[peak:]) or _hardens_late(levels[peak:]))):
         return None
     # The pause in which a gauge is taken off lets the stress fall too, but not as early as a sharp yield point does.
     seen = int((measured - strain[0]) / CELL)
@@ -105,6 +105,15 @@ def _stays_flat(levels: Array) -> bool:
         return False
     early, late = (np.median(part) for part in np.array_split(levels[20:200], 2))
     return bool(abs(early - late) < 0.15 * (levels[0] - late) + 0.001 * late and levels[0] > (1 + REAL_FALL) * late)
+
+
+def _hardens_late(levels: Array) -> bool:
+    """Where the rise begins may be hidden, by the pause in which the gauge is taken off or by a change of speed."""
+    return bool(
+        levels[:60].max() <= 1.005 * levels[0]
+        and levels.max() > 1.1 * levels[0]
+        and levels[:60].min() > 0.9 * levels[0]
+    )
 
 
 def _hardening(levels: Array, start: int, noise: float, *, peaked: bool) -> float | None:

@@ -82,6 +82,13 @@ def test_the_pause_in_which_the_gauge_is_taken_off_is_no_yield_point():
     assert figures(of_curve(percent, stress), "reh", "rel", "rm") == [None, None, 450]
 
 
+def test_a_round_yield_point_whose_gauge_comes_off_as_hardening_begins():
+    plateau = [(0.25, 385), (0.5, 392), (0.7, 385), (1.7, 385), (2, 392)]
+    percent, stress = curve([(0, 0), (0.16, 320), *plateau, (2.001, 378), (2.002, 398), (16, 520), (30, 400)])
+    percent[percent > 2] = np.nan
+    assert figures(of_curve(percent, stress), "reh", "rel", "rm") == approx([392, 385, 520], rel=1e-3)
+
+
 def test_a_metal_that_yields_at_a_fifth_of_its_strength():
     said = of_curve(*curve([(0, 0), (0.03, 36), (0.24, 48), (10, 150), (40, 240)]))
     assert figures(said, "modulus", "rp02", "rm") == approx([120_000, 48, 240], rel=1e-3)
