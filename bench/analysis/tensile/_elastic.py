@@ -92,14 +92,14 @@ def elastic_line(strain: Array, stress: Array, noise: float) -> ElasticLine | No
     if steepest.low < 0.2 * ceiling:
         sag = _sag_of(strain, stress, steepest.low, 0.9 * ceiling)
         if sag(0.05 * ceiling, 0.3 * ceiling) > STRAIGHT / 5:  # it bends from the start, as a plastic does
-            lines += _lines(strain, stress, ceiling, _NARROW, noise)
+            lines += [line for line in _lines(strain, stress, ceiling, _NARROW, noise) if line.noise <= CERTAIN]
             best = max(lines, key=lambda line: line.slope * (1 - 0.8 * line.noise))
             # No more than its own bend and noise allow, since a knee further up does not follow that law.
             most = (best.bend + 3 * best.noise) * (best.high + best.low) / (best.high - best.low)
             steepest = replace(best, sag=min(sag(best.low, best.high), most))
     if steepest.bend > STRAIGHT + steepest.sag:  # a gauge that sticks at first leaves a straight stretch above
         above = (line for line in lines if line.low >= steepest.high and line.doubt < STRAIGHT / 2)
-        alike = (line for line in above if line.slope > 0.85 * steepest.slope or steepest.doubt > 0.3)
+        alike = (line for line in above if line.slope > 0.85 * steepest.slope or steepest.doubt > 0.15)
         return next((line for line in alike if not _misses_the_start(strain, stress, line)), steepest)
     return steepest
 

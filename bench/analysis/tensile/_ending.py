@@ -110,6 +110,13 @@ def strain_noise(strain: Array, stress: Array) -> float:
     return max(noise_of(early), float(np.median(steps[steps > 0])) / np.sqrt(12) if coarse else 0.0)
 
 
+def sensor_noise(stress: Array) -> float:
+    """In the early part of a test, which is straight. A filter hides noise between neighbours, but not in strides."""
+    stress = stress[np.isfinite(stress)]
+    early = stress[: max(int(np.argmax(stress >= 0.3 * stress.max())), 30)]
+    return max(noise_of(early[::stride]) for stride in (1, 4, 16) if stride == 1 or len(early) >= 30 * stride)
+
+
 def _last_before_jump(strain: Array, stress: Array, noise: float) -> int:
     """From the end backwards, so that a slip is judged by the part of the record in which the gauge was on."""
     steps = np.abs(np.diff(strain))

@@ -16,7 +16,7 @@ from bench.analysis.tensile._elastic import (
     proof_stress,
     tilted,
 )
-from bench.analysis.tensile._ending import highest_from, strain_noise
+from bench.analysis.tensile._ending import highest_from, sensor_noise, strain_noise
 from bench.analysis.tensile._record import Record, tidied
 from bench.analysis.tensile._yielding import find_plateau
 
@@ -28,8 +28,8 @@ FIRM = 0.018
 """A proof stress that the doubt in the elastic line moves by more than this share is not given."""
 HOPELESS = 0.3
 """A line in more doubt than this does not tell where the strain begins."""
-NOISY = 0.003
-"""With noise above this share of it, the highest stress is read from an averaged curve."""
+NOTABLE_LIFT = 0.006
+"""If noise lifts the highest stress by more than this share, it is read from an averaged curve."""
 ONSET = 2e-4
 """The permanent strain at which yielding has begun."""
 CRUSHED = 0.02
@@ -104,7 +104,7 @@ def tensile(strain: Array, stress: Array, elastic: tuple[float, float] | None = 
     record = tidied(strain, stress)
     start = _start_of(record, elastic)
     line, last = start.line, len(record.stress) - 1
-    at_rm, rm = _highest(record.stress)
+    at_rm, rm = _highest(record.stress, sensor_noise(record.stress))
     figures = rm, last, record.ending == "fracture", start.modulus, start.slack, start.rp02
     found = TensileCurve(*figures, record=record, line=line, rubbery=start.rubbery, at_rm=at_rm)
     if start.rubbery:
@@ -125,7 +125,7 @@ def compressive(strain: Array, stress: Array, elastic: tuple[float, float] | Non
     start = _start_of(record, elastic)
     at, strength = None, None
     if (fall := _first_fall(record, start.line or _first_chord(record))) or record.ending == "fracture":
-        at, strength = _highest(record.stress[:fall])
+        at, strength = _highest(record.stress[:fall], sensor_noise(record.stress))
     return CompressiveCurve(record, start.line, start.modulus, start.slack, start.rp02, start.rubbery, strength, at)
 
 
@@ -183,7 +183,7 @@ def _first_fall(record: Record, line: ElasticLine) -> int | None:
         strain = np.minimum(strain, record.strain[record.measured])
     highest = np.maximum.accumulate(stress)
     at_highest = np.maximum.accumulate(np.where(stress == highest, np.arange(len(rows)), 0))
-    fallen = (highest - stress > np.maximum(CRUSHED * highest, 10 * noise_of(stress))) & (highest > line.high)
+    fallen = (highest - stress > np.maximum(CRUSHED * highest, 10 * sensor_noise(stress))) & (highest > line.high)
     further = (strain - strain[at_highest]) / np.minimum(highest, 2 * line.high).clip(1e-12) * line.slope
     lasting = np.flatnonzero(fallen & (further > np.where(highest == highest[-1], 0.05, 0.5)))
     return int(rows[lasting[0]]) if len(lasting) else None
@@ -199,21 +199,22 @@ def _strain_at_contact(strain: Array, stress: Array) -> float:
     return float(np.clip(-at_zero / slope, strain[0], strain[first])) if slope > 0 else float(strain[first])
 
 
-def _highest(stress: Array) -> tuple[int, float]:
+def _highest(stress: Array, sensor: float) -> tuple[int, float]:
     """The sample, and the stress. Its place is that of the averaged curve, since noise moves a flat maximum far."""
     rows = np.flatnonzero(np.isfinite(stress))
     values = stress[rows]
-    at, noise = int(values.argmax()), noise_of(values)
-    noisy = min(noise, noise_of(values[: len(values) // 10 + 30])) > NOISY * values[at]  # and not just serrated
+    at, noise = int(values.argmax()), max(noise_of(values), sensor)
     top = float(values[at])
     near = np.flatnonzero(values > top - max(20 * noise, 1e-9 * top))
     near = np.arange(near[0], near[-1] + 1)
     if noise > 1e-5 * top and len(near) >= 15:
-        calm = uniform_filter1d(values, len(near) // 3, mode="nearest")
-        if calm[near].max() > top - 6 * noise:
-            middle = int(near[calm[near].argmax()])
+        calm = uniform_filter1d(values, min(len(near) // 3, len(values) // 30 + 3), mode="nearest")
+        middle = int(near[calm[near].argmax()])
+        lift = top - calm[middle]
+        if lift < 6 * noise:
             at = middle if abs(middle - at) > at / 200 else at
-            top = float(calm[middle]) if noisy else top
+        if NOTABLE_LIFT * top < lift < 6 * sensor:  # and so no serration
+            top = float(calm[middle])
     return int(rows[at]), top
 
 
@@ -236,8 +237,9 @@ def _with_yield_points(found: TensileCurve, record: Record, line: ElasticLine) -
         return found
     fallen = min(int(np.searchsorted(strain, plateau.fallen)), len(rows) - 1)
     after = rows[min(int(np.searchsorted(strain, max(plateau.lowest_at, plateau.fallen))), len(rows) - 1)]
-    at_rm, rm = _highest(record.stress[after:])
-    return replace(found, reh=_highest(stress[: fallen + 1])[1], rm=rm, at_rm=int(after + at_rm))
+    noise = sensor_noise(stress)
+    at_rm, rm = _highest(record.stress[after:], noise)
+    return replace(found, reh=_highest(stress[: fallen + 1], noise)[1], rm=rm, at_rm=int(after + at_rm))
 
 
 def _continued(record: Record) -> Array:

@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import WILD, noise_of
 from bench.analysis.tensile._elastic import PROOF_STRAIN, ElasticLine, elastic_line, proof_point
-from bench.analysis.tensile._ending import highest_from, strain_noise
+from bench.analysis.tensile._ending import highest_from, sensor_noise, strain_noise
 
 DEEP = 0.08
 """Once the material flows, a dip must cost this share of the stress to be a slip. It makes smaller ones itself."""
@@ -83,7 +83,7 @@ class _Dip:
 
 def _mend_dips(strain: Array, stress: Array, line: ElasticLine, noise: float) -> tuple[Array, list[Slip]]:
     """The force dropped and came back along an elastic line. Many such dips are a ripple, or jerky flow."""
-    least = max(0.005 * min(stress.max(), 4 * line.high), 1.5 * WILD * noise_of(stress))
+    least = max(0.005 * min(stress.max(), 4 * line.high), 1.5 * WILD * noise_of(stress), WILD * sensor_noise(stress))
     while True:
         mended, slips, depths = _without_dips(strain, stress, line, noise, least)
         if len(depths) <= MOST:

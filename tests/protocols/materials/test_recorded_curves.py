@@ -229,6 +229,13 @@ def test_a_ripple_of_the_force_is_no_series_of_slips():
     assert figures(said, "modulus", "rp02", "total_elongation") == approx([70_000, 280, 15], rel=0.01)
 
 
+def test_filtered_noise_neither_lifts_rm_nor_makes_slips():
+    percent, stress = curve([(-0.5, 0), *ALLOY[:4], (9, 360), *ALLOY[4:]], rows=800)
+    noise = np.convolve(np.random.default_rng(2).normal(0, 8, len(stress)), np.hanning(12) / 5.5, "same")
+    said = of_curve(percent, stress + noise)
+    assert (said["rm"], "slips" in remarks(said)) == (approx(360, rel=0.005), False)
+
+
 def test_a_gauge_that_creeps_after_it_came_off():
     percent, stress = curve(STEEL)
     off = percent > 3
