@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
 
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import WILD, noise_of
@@ -119,6 +118,8 @@ def sensor_noise(stress: Array) -> float:
 
 def _last_before_jump(strain: Array, stress: Array, noise: float) -> int:
     """From the end backwards, so that a slip is judged by the part of the record in which the gauge was on."""
+    from scipy.ndimage import maximum_filter1d
+
     steps = np.abs(np.diff(strain))
     usual = np.append(np.inf, maximum_filter1d(steps, 5, mode="nearest", origin=2)[:-1])
     last = len(strain) - 1
@@ -147,6 +148,8 @@ def _follows_after(strain: Array, stress: Array, jump: int) -> bool:
 
 
 def _last_before_stall(strain: Array, stress: Array, noise: float) -> int:
+    from scipy.ndimage import median_filter
+
     calm = median_filter(strain, 5, mode="nearest")
     furthest, last = np.maximum.accumulate(calm), len(strain) - 1
     span, moving = furthest[-1] - calm[0], max(0.005 * stress.max(), WILD * noise_of(stress))

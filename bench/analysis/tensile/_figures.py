@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import noise_of
@@ -201,6 +200,8 @@ def _strain_at_contact(strain: Array, stress: Array) -> float:
 
 def _highest(stress: Array, sensor: float) -> tuple[int, float]:
     """The sample, and the stress. Its place is that of the averaged curve, since noise moves a flat maximum far."""
+    from scipy.ndimage import uniform_filter1d
+
     rows = np.flatnonzero(np.isfinite(stress))
     values = stress[rows]
     at, noise = int(values.argmax()), max(noise_of(values), sensor)

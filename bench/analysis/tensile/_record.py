@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import WILD, noise_of, wild_samples
@@ -90,6 +89,8 @@ def _rises(strain: Array, stress: Array) -> bool:
 
 def _burst(stress: Array) -> NDArray[np.bool_]:
     """Up to seven samples in a row that lie far above the curve, where they would pass for its peak."""
+    from scipy.ndimage import median_filter
+
     above = stress - median_filter(stress, 15, mode="nearest")
     usual_change = median_filter(np.abs(np.diff(stress, prepend=stress[0])), 31, mode="nearest")
     around = np.pad(stress, 8, mode="edge")

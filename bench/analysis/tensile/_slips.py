@@ -6,7 +6,6 @@ Each function returns the strain with NaN for the samples that are cut out, and 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
 
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import WILD, noise_of
@@ -51,6 +50,8 @@ def mend_slips(strain: Array, stress: Array) -> tuple[Array, list[Slip]]:
 
 def cut_loops(strain: Array, stress: Array) -> tuple[Array, int]:
     """Without the samples in which the machine went back and came again. Also how often it did."""
+    from scipy.ndimage import median_filter
+
     calm = median_filter(strain, 3, mode="nearest")
     behind = np.maximum.accumulate(calm) - calm
     least = WILD * strain_noise(strain, stress) + 1e-9
@@ -184,6 +185,8 @@ def _next_dip(stress: Array, start: int, least: float) -> _Dip | None:
 
 def _mend_steps(strain: Array, stress: Array, line: ElasticLine, noise: float) -> tuple[Array, list[Slip]]:
     """The strain jumped from one sample to the next, and the force went on as if it had not."""
+    from scipy.ndimage import uniform_filter1d
+
     steps, rises, slips = np.diff(strain), np.diff(stress), []
     force_noise = noise_of(stress)
     usual = uniform_filter1d(np.abs(steps), 21, mode="nearest") - np.abs(steps) / 21

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
 
 from bench.analysis.arrays import Array
 from bench.analysis.glitches import noise_of
@@ -65,6 +64,8 @@ def find_plateau(strain: Array, stress: Array, measured: float) -> Plateau | Non
 
 def _in_cells(strain: Array, stress: Array) -> tuple[Array, float]:
     """The first sample less its noise, and then the mean in each cell, smoothed as noise asks. Also their noise."""
+    from scipy.ndimage import median_filter, uniform_filter1d
+
     cells = ((strain - strain[0]) / CELL).astype(int)
     within = cells < FURTHEST / CELL
     cells, strain, stress = cells[within], strain[within], stress[within]
