@@ -2,7 +2,7 @@
 
 import functools
 from collections import Counter
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,12 @@ from bench.store.verify import damage_warning
 class StoredRun(RunFolder):
     """A run folder, finished or not, with its samples as columns. Opening it changes nothing."""
 
-    @classmethod
-    def behind(cls, recording: Recording, *protocols: str) -> "StoredRun | None":
+    @staticmethod
+    def behind(recording: Recording, *protocols: str) -> "StoredRun | None":
         """The run that a recording was read from. None for a file, or for a run of other protocols than these."""
-        if not Path(recording.source).is_dir():
+        if not isinstance(recording, _RunRecording):
             return None
-        run = cls(Path(recording.source))
-        return run if not protocols or run.manifest["protocol"] in protocols else None
+        return recording.run if not protocols or recording.run.manifest["protocol"] in protocols else None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -49,6 +48,13 @@ class StoredRun(RunFolder):
         return read_run(self, only=name).column(name)
 
 
+@dataclass(kw_only=True)
+class _RunRecording(Recording):
+    """It keeps its run, so that those who ask for that share one reading of the manifest and the journal."""
+
+    run: StoredRun
+
+
 def read_run(run: StoredRun, rate: float | None = None, only: str | None = None) -> Recording:
     from bench.files.timebase import settle  # it brings the table reader, which is slow to load
 
@@ -57,7 +63,7 @@ def read_run(run: StoredRun, rate: float | None = None, only: str | None = None)
         if only not in pieces or only in block.names:
             pieces[block.names[0]].append(block)
     columns = [_column(name, unit, pieces.pop(name)) for name, unit in run.channel_units().items()]
-    recording = Recording(str(run.path), columns, run_facts(run), simulated=run.manifest["simulated"])
+    recording = _RunRecording(str(run.path), columns, run_facts(run), simulated=run.manifest["simulated"], run=run)
     settle(recording, rate)
     recording.warnings = _warnings(run)
     return recording
