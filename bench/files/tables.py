@@ -229,15 +229,14 @@ def _as_text(piece: Any) -> Any:
 
 def _as_titles(table: _Table, about: str = "") -> list[Row]:
     rows = [row for stack in table.stacks[:MAX_METADATA] for row in stack.first_rows]
-    if not table.heading or (table.stacks[0].is_title and not table.heading.units):
-        return table.heading_rows + rows
-    if UNITS_LABEL.fullmatch(table.heading.cells[0]):
+    heading = table.heading
+    if not heading or (table.stacks[0].is_title and not heading.units) or UNITS_LABEL.fullmatch(heading.cells[0]):
         return table.heading_rows + rows
     rows = [row for row in rows if _is_named_in(row, about)] or rows
     more = "; …" if len(rows) > 10 else ""
     return [
         [name, "; ".join(str(row[place]) for row in rows[:10] if place < len(row)) + more, unit]
-        for place, (name, unit, _) in enumerate(names_and_units(table.heading, len(table.heading.cells)))
+        for place, (name, unit, _) in enumerate(names_and_units(heading, len(heading.cells)))
         if name
     ]
 

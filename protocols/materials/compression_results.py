@@ -86,9 +86,8 @@ def evaluate_straight_part(
     load = working_load or (line.start + line.end) / 2
     margin = min(load - line.start, line.end - load)
     figures = {"linear_from": line.start, "linear_to": line.end, "stiffness": line.slope, "working_load": load}
-    for name, value in (
-        figures | {"working_displacement": line.x_at(load) if margin >= 0 else None, "working_margin": margin}
-    ).items():
+    working_point = {"working_displacement": line.x_at(load) if margin >= 0 else None, "working_margin": margin}
+    for name, value in (figures | working_point).items():
         findings.result(name, value, RESULTS[name])
     _remark_on(line, travel, force, findings)
     ends = [line.start, line.end]
@@ -100,23 +99,16 @@ def evaluate_straight_part(
 
 def evaluate_stresses(measured: Measured, settings: CompressionCurveSettings, findings: Findings) -> None:
     """`measured` has a stress. Raises ValueError if it is no rising curve."""
-    measured, own_strain = curve_findings.without_frame(measured, findings)
-    strain, stress = measured.strain, measured.stress
-    assert stress is not None
-    scaled = strain is not None
-    if strain is None:  # any likely height shows the curve's shape, which is all that the strength needs
-        assert measured.travel is not None
-        strain = measured.travel / (2 * math.sqrt(measured.area or 400.0))
-    between = [percent / 100 for percent in settings.modulus_between] if own_strain and scaled else []
-    found = compressive(strain, stress, (between[0], between[1]) if between else None)
+    likely_height = 2 * math.sqrt(measured.area or 400.0)
+    found, own_strain = curve_findings.read_off(compressive, measured, likely_height, settings, findings)
     record, peak = found.record, found.at_strength
     findings.result("strength", found.strength, "MPa")
-    if measured.area and "peak_force" not in findings.results:
+    if measured.area:
         findings.result("peak_force", measured.area * np.nanmax(record.stress), "N")
     if peak is None:
         findings.remark("The stress never falls, so there is no strength; the stress at a set strain takes its place.")
     curve_findings.remark_on_the_record(found, findings)
-    if not scaled:
+    if measured.strain is None:
         findings.remark(
             'There is no height, so no strains, modulus or Rp0.2; add --set "gauge_length=50 mm" or the like.'
         )

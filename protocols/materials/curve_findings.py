@@ -1,6 +1,8 @@
 """What tension and compression both say of a curve: its elastic line, what was left out of it, and its plots."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from bench import Array, Findings, Plot, Series
 from bench.analysis import keep_peaks
 from bench.analysis.tensile import PROOF_STRAIN, CompressiveCurve, TensileCurve, tensile
 from protocols.materials.load_frame import frame_remark
-from protocols.materials.measured import Measured
+from protocols.materials.measured import Measured, ModulusSettings
 
 LINE_RESULTS = {"modulus": "MPa", "modulus_from": "MPa", "modulus_to": "MPa", "modulus_deviation": "%", "rp02": "MPa"}
 MOST_OF_THE_FRAME = 0.97
@@ -17,9 +19,30 @@ NOTABLE_SLACK = 0.002
 """A smaller one, as a share of the strain at the highest stress, is left in, so that strains are the machine's."""
 
 Found = TensileCurve | CompressiveCurve
+F = TypeVar("F", TensileCurve, CompressiveCurve)
 
 
-def without_frame(measured: Measured, findings: Findings) -> tuple[Measured, bool]:
+def read_off(
+    method: Callable[[Array, Array, tuple[float, float] | None], F],
+    measured: Measured,
+    likely_length: float,
+    settings: ModulusSettings,
+    findings: Findings,
+) -> tuple[F, bool]:
+    """What `tensile` or `compressive` finds, and whether its strain may be reported as the specimen's own.
+
+    With no gauge length, a likely one shows the curve's shape, which is all that the stresses need.
+    """
+    measured, own_strain = _without_frame(measured, findings)
+    assert measured.stress is not None
+    if measured.strain is None:
+        assert measured.travel is not None
+        return method(measured.travel / likely_length, measured.stress, None), own_strain
+    between = [percent / 100 for percent in settings.modulus_between] if own_strain else []
+    return method(measured.strain, measured.stress, (between[0], between[1]) if between else None), own_strain
+
+
+def _without_frame(measured: Measured, findings: Findings) -> tuple[Measured, bool]:
     """The curve, and whether its strain may be reported as the specimen's own."""
     frame, length, area = measured.frame, measured.gauge_length, measured.area
     if not (frame or measured.crosshead_of_a_run) or not length or not area:
@@ -103,7 +126,7 @@ def remark_on_the_line(found: Found, findings: Findings) -> None:
     if found.rubbery:
         findings.remark("The specimen stretches like rubber and does not yield: no Rp0.2, and no permanent strain.")
     elif found.rp02 is None:
-        permanent = found.record.strain - line.slack - found.record.stress / line.slope
+        permanent = line.permanent(found.record.strain, found.record.stress)
         if permanent[found.record.measured] < PROOF_STRAIN:
             findings.remark("The measured curve ends before 0.2 % of permanent strain, so there is no Rp0.2.")
         else:

@@ -1,11 +1,11 @@
 """A specimen's dimensions, as the title rows of an export state them."""
 
-import math
 import re
 
 from bench import InputError, Recording, convert
 from protocols.columns import converts
 from protocols.materials.curve_columns import Source
+from protocols.materials.measured import round_area
 
 AFTER = r"final|after|nach\b|bruch|apr[èe]s|rupture|fracture|break|neck|после|конечн|\b[sdabl]_?[uf]$"
 NOT_THE_SPECIMEN = (
@@ -60,7 +60,7 @@ class Stated:
         flat = (
             width * thickness if width and thickness and not re.search(r"circ|round|\brod|rund", self._shape) else None
         )
-        round_ = math.pi * diameter**2 / 4 if diameter and not re.search("rect|flat|plate|flach", self._shape) else None
+        round_ = round_area(diameter) if diameter and not re.search("rect|flat|plate|flach", self._shape) else None
         if flat and round_ and not final:
             raise InputError(
                 f"{self._source}: states both a diameter, and a width and a thickness; say which holds with "

@@ -6,13 +6,7 @@ from typing import Annotated
 
 from pydantic import Field, model_validator
 
-from bench import (
-    Array,
-    Millimetres,
-    Percent,
-    Settings,
-    Unit,
-)
+from bench import Array, Millimetres, Percent, Settings, Unit
 from protocols.quantities import SquareMillimetres
 
 
@@ -59,9 +53,13 @@ class Measured:
     crosshead_of_a_run: bool = False
 
 
+def round_area(diameter: float) -> float:
+    return math.pi * diameter**2 / 4
+
+
 def given_area(settings: CurveSettings) -> float | None:
     """A diameter that is given goes before the area that a run had."""
     only_diameter = settings.model_fields_set & {"area", "diameter"} == {"diameter"}
     if only_diameter or not settings.area:
-        return settings.diameter and math.pi * settings.diameter**2 / 4
+        return settings.diameter and round_area(settings.diameter)
     return settings.area

@@ -11,7 +11,7 @@ from bench.analysis.tensile import TensileCurve, tensile
 from protocols.materials import curve_findings
 from protocols.materials.curve_findings import LINE_RESULTS
 from protocols.materials.curve_of_run import from_run
-from protocols.materials.measured import CurveSettings, Measured
+from protocols.materials.measured import CurveSettings, Measured, round_area
 from protocols.quantities import SquareMillimetres
 
 RESULTS = LINE_RESULTS | {
@@ -53,21 +53,15 @@ def measured_in(run: StoredRun, recording: Recording, settings: CurveSettings, f
 
 def given_final_area(settings: TensionCurveSettings) -> float | None:
     if "final_area" not in settings.model_fields_set and settings.final_diameter:
-        return math.pi * settings.final_diameter**2 / 4
+        return round_area(settings.final_diameter)
     return settings.final_area
 
 
 def evaluate(measured: Measured, settings: CurveSettings, final_area: float | None, findings: Findings) -> None:
     """`measured` has a stress. Raises ValueError if it is no rising curve."""
-    measured, own_strain = curve_findings.without_frame(measured, findings)
-    strain, stress, area = measured.strain, measured.stress, measured.area
-    assert stress is not None
-    if strain is None:  # any likely length shows the curve's shape, which is all that the stresses need
-        assert measured.travel is not None
-        strain = measured.travel / (PROPORTIONAL * math.sqrt(area or 80.0))
-    scaled = measured.strain is not None
-    between = [percent / 100 for percent in settings.modulus_between] if own_strain and scaled else []
-    found = tensile(strain, stress, (between[0], between[1]) if between else None)
+    area, scaled = measured.area, measured.strain is not None
+    likely_length = PROPORTIONAL * math.sqrt(area or 80.0)
+    found, own_strain = curve_findings.read_off(tensile, measured, likely_length, settings, findings)
     record = found.record
     percent = curve_findings.own_percent(found, findings if scaled else Findings())
 

@@ -18,7 +18,7 @@ from bench import (
 )
 from protocols.materials import load_frame, tensile_results
 from protocols.materials.load_frame import CROSSHEAD, Speed, Tare
-from protocols.materials.measured import ModulusSettings
+from protocols.materials.measured import ModulusSettings, round_area
 from protocols.materials.tensile_live_curve import LiveCurve
 from protocols.materials.tensile_results import TensionCurveSettings
 from protocols.quantities import SquareMillimetres
@@ -126,7 +126,7 @@ async def _measure_neck(run: Run, settings: TensionSettings, area: float) -> flo
         return await run.ask("neck", f"{text} cross-section?", min=area / 1000, max=area, area=area)
     diameter = math.sqrt(4 * area / math.pi)
     neck = await run.ask("neck", f"{text} diameter?", min=diameter / 30, max=diameter, diameter=diameter)
-    return min(math.pi * neck**2 / 4, area)
+    return min(round_area(neck), area)
 
 
 async def _fit_specimen(run: Run, settings: TensionSettings) -> float:
@@ -142,4 +142,4 @@ async def _fit_specimen(run: Run, settings: TensionSettings) -> float:
     low, high = 0.9 * settings.diameter, 1.1 * settings.diameter
     text += " What is its diameter?"
     diameter = await run.ask("diameter", text, min=low, max=high, nominal=settings.diameter, gauge_length=length)
-    return math.pi * diameter**2 / 4
+    return round_area(diameter)

@@ -9,9 +9,7 @@ from scipy import ndimage
 from bench import Array, Column, Findings, InputError, Millimetres, Newtons, Percent, Recording, Settings, counted
 from protocols.columns import choose, named, values_in, whole_rows, without
 from protocols.tribology.friction_curve import FrictionCurve
-from protocols.tribology.pendulum_loop import (
-    without_wild,
-)
+from protocols.tribology.pendulum_loop import without_wild
 from protocols.tribology.step_clock import durations, elapsed, oldest_first, restarts
 
 COEFFICIENT = r"coef|\bcof\b|^(mu|µ|μ)$|reib(ungs)?(wert|zahl|koef)|коэф"

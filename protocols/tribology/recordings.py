@@ -4,21 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bench import (
-    Findings,
-    InputError,
-    Recording,
-    StoredRun,
-    analyzer,
-    only_recording,
-)
+from bench import Findings, InputError, Recording, StoredRun, analyzer, only_recording
 from protocols.tribology import stored
 from protocols.tribology.again import friction_as_run, friction_of_run, loop_as_run, loop_of_run
 from protocols.tribology.friction_curve import evaluate_friction
 from protocols.tribology.logs import FrictionSettings, LoopSettings, friction_of_log, loop_of_log
-from protocols.tribology.pendulum_loop import (
-    evaluate_loop,
-)
+from protocols.tribology.pendulum_loop import evaluate_loop
 
 
 @analyzer(FrictionSettings, again=dict.fromkeys(stored.PLANS, friction_as_run))

@@ -98,14 +98,18 @@ def steady_level(
     return SteadyFriction(steady.mean, start, end), _scatters(means, tolerance)
 
 
+def deviation(values: Array) -> float:
+    """The standard one, from the median of the distances, so that spikes do not count."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
 def _scatters(means: Array, tolerance: float) -> bool:
     """Three deviations of the second half from its line exceed the band. By medians, which a seizure leaves alone."""
     late = means[len(means) // 2 :]
     first, second = np.array_split(late, 2)
     slope = (np.median(second) - np.median(first)) / (len(late) / 2)
     off = late - slope * np.arange(len(late))
-    deviation = 1.4826 * np.median(np.abs(off - np.median(off)))
-    return bool(3 * deviation > tolerance * abs(np.median(late)))
+    return bool(3 * deviation(off) > tolerance * abs(np.median(late)))
 
 
 def _averaged(x: Array, y: Array, width: float, starts: Array) -> tuple[Array, Array]:

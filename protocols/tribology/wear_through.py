@@ -9,7 +9,7 @@ import numpy as np
 from bench import Array
 from bench.analysis.friction import FEWEST_POINTS
 from protocols.tribology.readings import STRAY
-from protocols.tribology.steadiness import FEWEST_OF_A_PART, settled
+from protocols.tribology.steadiness import FEWEST_OF_A_PART, deviation, settled
 
 MOST_POINTS = 20_000
 FEWEST_HELD = 5
@@ -70,7 +70,7 @@ def final_rise(x: Array, y: Array) -> Rise | None:
         return None
     last = len(y) - 2 * _fewest(y)
     held = y[max(last - 4 * _fewest(y), 0) : last]
-    before, noise = float(np.median(held)), _deviation(held)
+    before, noise = float(np.median(held)), deviation(held)
     foot = last + _crossing(y[last:], before + max(2 * noise, 0.05 * before))
     after = float(y[foot:].max(initial=0))
     if before < IDLE or after < max(CLEAR * before, before + STRAY * noise):
@@ -101,7 +101,7 @@ def _shapes(y: Array) -> Iterator[_Shape]:
     fewest, stop = _fewest(y), FEWEST_HELD
     while stop < 1.2 * len(y) and stop // 2 < len(y) - fewest:
         first, last, stop = stop // 2, min(stop, len(y) - fewest), int(1.2 * stop) + 1
-        if not (level := float(np.median(y[first:last]))) > _deviation(y[first:last]):
+        if not (level := float(np.median(y[first:last]))) > deviation(y[first:last]):
             continue
         end = first + _crossing(-y[first:], -level / 2)
         tails = [fewest << power for power in range(((end - first) // fewest).bit_length())]
@@ -122,15 +122,11 @@ def _crossing(y: Array, level: float) -> int:
     return int(np.argmin(np.append(0, np.cumsum(np.sign(y - level)))))
 
 
-def _deviation(y: Array) -> float:
-    return 1.4826 * float(np.median(np.abs(y - np.median(y))))
-
-
 def _has_a_knee(held: Array, slope: float) -> bool:
     """Running-in is steepest at its start. Here the curve, or its later half, was far flatter before the rise."""
     for part in (held, held[len(held) // 2 :]):
         earlier, later = np.array_split(part, 2)
-        error = 2.5 * _deviation(later) / np.sqrt(len(part))
+        error = 2.5 * deviation(later) / np.sqrt(len(part))
         if (np.median(later) - np.median(earlier) + 2 * error) / (len(part) / 2) < slope / 3:
             return True
     return False
@@ -153,7 +149,7 @@ def _judged(
     long_lived, doubtful = (
         any(share >= part and seconds >= time for part, time in lives) for lives in (LONG_LIVES, DOUBTFUL_LIVES)
     )
-    distinct = steady and suddenness >= 1 and shape.after - shape.before > 5 * _deviation(y[: shape.foot])
+    distinct = steady and suddenness >= 1 and shape.after - shape.before > 5 * deviation(y[: shape.foot])
     if not long_lived and not (doubtful and distinct):
         return None
     if suddenness < 0.25 or (ratio < CLEAR and not (stands_out and (steady or stopped))):
@@ -175,5 +171,5 @@ def _stands_out(y: Array, shape: _Shape) -> bool:
     size = max(min(shape.end - shape.foot, len(held) // 2), 1)
     stretches = np.lib.stride_tricks.sliding_window_view(held, size)[:: max(size // 4, 1)]
     highest = float(np.median(stretches, axis=1).max())
-    chance = STRAY * _deviation(held) / math.sqrt(shape.end - shape.foot)
+    chance = STRAY * deviation(held) / math.sqrt(shape.end - shape.foot)
     return shape.after - shape.before > max(1.5 * (highest - shape.before), chance)

@@ -51,8 +51,12 @@ class ElasticLine:
     def is_modulus(self) -> bool:
         return self.bend <= STRAIGHT and max(self.noise, self.sag + self.noise / 2) <= CERTAIN
 
+    def permanent(self, strain: Array, stress: Array) -> Array:
+        """What is left of each strain when the slack and the elastic part are taken off."""
+        return strain - self.slack - stress / self.slope
 
-def contact(strain: Array, stress: Array) -> int:
+
+def contact(stress: Array) -> int:
     """The last sample before the specimen takes load."""
     loaded = int(np.argmax(stress > 0.05 * stress.max()))
     idle = np.flatnonzero(stress[:loaded] <= max(2 * noise_of(stress[: max(loaded, 12)]), 1e-4 * stress.max()))
@@ -64,7 +68,7 @@ def elastic_line(strain: Array, stress: Array, noise: float) -> ElasticLine | No
 
     If no stretch is straight it is the steepest one, and if there are too few points, None.
     """
-    end = int(np.searchsorted(np.maximum.accumulate(strain), strain[contact(strain, stress)] + LONGEST))
+    end = int(np.searchsorted(np.maximum.accumulate(strain), strain[contact(stress)] + LONGEST))
     if end < 3:
         return None
     ceiling, lines, crossing = float(stress[:end].max()), [], None
@@ -106,13 +110,13 @@ def elastic_line(strain: Array, stress: Array, noise: float) -> ElasticLine | No
 
 def _misses_the_start(strain: Array, stress: Array, line: ElasticLine) -> bool:
     """It passes high above the first sample, as a line through the hardening of a coarse record does."""
-    first = contact(strain, stress)
+    first = contact(stress)
     return bool(line.slope * (strain[first] - line.slack) - stress[first] > 0.35 * line.high)
 
 
 def _through_the_first_points(strain: Array, stress: Array, reach: float) -> ElasticLine | None:
     """Of a short table: as many as lie on one line, if they are three or more and `reach` that stress."""
-    first, found = contact(strain, stress), None
+    first, found = contact(stress), None
     for end in range(first + 3, min(first + 20, len(stress))):
         line = _fitted(strain[first:end], stress[first:end], np.ones(end - first), 0.0)
         if line is None or line.deviation > 0.003:
@@ -130,14 +134,14 @@ def line_between(strain: Array, stress: Array, strains: tuple[float, float], noi
 def proof_point(strain: Array, stress: Array, line: ElasticLine) -> int | None:
     """The last sample before the curve crosses the line moved by 0.2 %."""
     start = int(np.argmax(stress >= line.low))
-    beyond = np.flatnonzero((strain - line.slack - stress / line.slope)[start:] >= PROOF_STRAIN)
+    beyond = np.flatnonzero(line.permanent(strain, stress)[start:] >= PROOF_STRAIN)
     return start + int(beyond[0]) - 1 if len(beyond) and beyond[0] else None
 
 
 def proof_stress(strain: Array, stress: Array, line: ElasticLine) -> float | None:
     if (at := proof_point(strain, stress, line)) is None:
         return None
-    permanent = strain - line.slack - stress / line.slope
+    permanent = line.permanent(strain, stress)
     proof = float(np.interp(PROOF_STRAIN, permanent[at : at + 2], stress[at : at + 2]))
     first, end = np.searchsorted(np.maximum.accumulate(permanent[: 2 * at + 50] * (stress[: 2 * at + 50] >= line.low)),
                                  [0.8 * PROOF_STRAIN, 1.2 * PROOF_STRAIN])  # fmt: skip
@@ -206,9 +210,9 @@ def _fitted(strain: Array, stress: Array, counts: Array, noise: float) -> Elasti
     arc = along**2 - np.mean(along**2) - along * np.sum(along**3) / (along @ along)
     weight = max(float(arc @ arc), 1e-12)
     bend = float(arc @ off) / weight
-    scatter = np.sqrt(np.sum((off - bend * arc) ** 2) / max(len(off) - 3, 1))
-    scatter = max(scatter, noise / rise * np.sqrt(np.mean(1 / counts)))  # points may lie on a line by chance
     rest = off - bend * arc
+    scatter = np.sqrt(np.sum(rest**2) / max(len(off) - 3, 1))
+    scatter = max(scatter, noise / rise * np.sqrt(np.mean(1 / counts)))  # points may lie on a line by chance
     waves = np.sqrt(np.clip(2 * rest @ rest / max(np.sum(np.diff(rest) ** 2), 1e-30), 1, WAVES**2))
     slope = span / rise
     return ElasticLine(

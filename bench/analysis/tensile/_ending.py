@@ -103,7 +103,7 @@ def last_measured(strain: Array, stress: Array) -> int:
 
 def strain_noise(strain: Array, stress: Array) -> float:
     """In the early part of a test, where the gauge is still on. A coarse last digit counts too."""
-    early = strain[: max(int(np.argmax(stress >= 0.3 * stress.max())), 30)]
+    early = strain[_early(stress)]
     steps = np.abs(np.diff(early))
     coarse = np.count_nonzero(steps) and np.count_nonzero(steps) < 0.7 * len(steps)
     return max(noise_of(early), float(np.median(steps[steps > 0])) / np.sqrt(12) if coarse else 0.0)
@@ -112,8 +112,12 @@ def strain_noise(strain: Array, stress: Array) -> float:
 def sensor_noise(stress: Array) -> float:
     """In the early part of a test, which is straight. A filter hides noise between neighbours, but not in strides."""
     stress = stress[np.isfinite(stress)]
-    early = stress[: max(int(np.argmax(stress >= 0.3 * stress.max())), 30)]
+    early = stress[_early(stress)]
     return max(noise_of(early[::stride]) for stride in (1, 4, 16) if stride == 1 or len(early) >= 30 * stride)
+
+
+def _early(stress: Array) -> slice:
+    return slice(max(int(np.argmax(stress >= 0.3 * stress.max())), 30))
 
 
 def _last_before_jump(strain: Array, stress: Array, noise: float) -> int:

@@ -112,7 +112,7 @@ def tensile(strain: Array, stress: Array, elastic: tuple[float, float] | None = 
         return _with_yield_points(found, record, _first_chord(record))
     found = replace(found, modulus_doubt=line.doubt)
     if not record.gauge_came_off:
-        permanent = record.strain[record.measured] - line.slack - record.stress[record.measured] / line.slope
+        permanent = line.permanent(record.strain, record.stress)[record.measured]
         if found.modulus or line.doubt * record.stress[record.measured] / line.slope < FIRM * permanent:
             found = replace(found, elongation=max(float(permanent), 0.0))
     return _with_yield_points(found, record, line)
@@ -168,7 +168,7 @@ def _start_of(record: Record, between: tuple[float, float] | None) -> _Start:
 def _first_chord(record: Record) -> ElasticLine:
     """In place of the elastic line of a coarse record. It is good enough to tell where yielding begins."""
     strain, stress = record.strain[record.rows], record.stress[record.rows]
-    first = contact(strain, stress)
+    first = contact(stress)
     second = max(int(np.argmax(stress > stress[first] + 0.1 * stress.max())), min(first + 1, len(stress) - 1))
     slope = max(stress[second] - stress[first], 1e-12) / max(strain[second] - strain[first], 1e-9)
     return ElasticLine(slope, strain[first] - stress[first] / slope, stress[first], stress[second], 1.0, 1.0, 1.0)
@@ -190,7 +190,7 @@ def _first_fall(record: Record, line: ElasticLine) -> int | None:
 
 def _strain_at_contact(strain: Array, stress: Array) -> float:
     """Noise hides the first of the load, so the stretch just above it is followed back to zero."""
-    first = contact(strain, stress)
+    first = contact(stress)
     end = int(np.argmax(stress > stress[first] + 10 * noise_of(stress[: first + 50])))
     if first == 0 or end - first < 5 or np.ptp(strain[first:end]) < 1e-9:
         return float(strain[first])
@@ -222,7 +222,7 @@ def _highest(stress: Array, sensor: float) -> tuple[int, float]:
 def _with_yield_points(found: TensileCurve, record: Record, line: ElasticLine) -> TensileCurve:
     rows = np.flatnonzero(np.isfinite(record.stress))
     stress, strain = record.stress[rows], _continued(record)[rows]
-    permanent = strain - line.slack - stress / line.slope
+    permanent = line.permanent(strain, stress)
     flowing = (-highest_from(-permanent) > ONSET) & (np.maximum.accumulate(stress) >= line.high)
     if not flowing.any():
         return found

@@ -52,9 +52,9 @@ def tidied(strain: Array, stress: Array) -> Record:
     present = rows[np.isfinite(strain[rows])]
     present = _fresh(present, strain, stress)
     wild_strains = present[_wild(strain[present], PROOF_STRAIN / 20)]
-    if len(present := np.setdiff1d(present, wild_strains)) < 3 or not stress[rows].max() > max(
-        -stress[rows[: stress[rows].argmax() + 1]].min() / 2, 0
-    ):
+    present, peak = np.setdiff1d(present, wild_strains), int(stress[rows].argmax())
+    lowest_before = stress[rows[: peak + 1]].min()
+    if len(present) < 3 or not stress[rows[peak]] > max(-lowest_before / 2, 0):
         raise ValueError("stress and strain do not both rise")
     bridged = np.interp(rows, present, strain[present], left=np.nan, right=np.nan)
 

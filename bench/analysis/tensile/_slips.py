@@ -98,7 +98,7 @@ def _without_dips(
     """Those deeper than `least`. Also the depth of each, counting those that cost no strain."""
     mended, start, depths = strain.copy(), 0, []
     slips: list[Slip] = []
-    permanent = strain - line.slack - stress / line.slope
+    permanent = line.permanent(strain, stress)
     for _ in range(100):
         if not (dip := _next_dip(stress, start, least)):
             break
@@ -214,7 +214,7 @@ def _mend_slide(strain: Array, stress: Array, line: ElasticLine, noise: float) -
     proof = stress.max() if crossing is None else stress[: crossing + 1].max()
     levels = np.arange(line.high, min(stress.max(), 4 * proof), 0.02 * proof)
     edges = np.searchsorted(np.maximum.accumulate(stress), levels)
-    permanent = strain - line.slack - stress / line.slope
+    permanent = line.permanent(strain, stress)
     give = 0.1 * proof / line.slope
     for first, end in zip(edges, edges[5:], strict=False):
         if end - first < 4 or (lost := float(np.median(permanent[first:end]))) < max(give, 4 * noise):

@@ -41,8 +41,6 @@ def find_plateau(strain: Array, stress: Array, measured: float) -> Plateau | Non
         return None
     peak = _upper_yield(levels, noise)
     start = _flattens(levels) if peak is None else peak
-    if start is None:
-        return None
     end = _hardening(levels, start, noise, peaked=peak is not None)
     if end is None and (peak is None or not (_stays_flat(levels[peak:]) or _hardens_late(levels[peak:]))):
         return None
@@ -94,7 +92,7 @@ def _upper_yield(levels: Array, noise: float) -> int | None:
     return None
 
 
-def _flattens(levels: Array) -> int | None:
+def _flattens(levels: Array) -> int:
     """Where a curve with no fall arrives at the level that it has a little later."""
     level = np.median(levels[20:40])
     return int(np.argmax(levels >= 0.995 * level))
