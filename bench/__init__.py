@@ -16,6 +16,8 @@ from bench.engine.run import Run, protocol
 from bench.files.analyzer import analyzer
 from bench.files.recording import Column, Recording, find_column, only_recording
 from bench.files.runs import StoredRun
+from bench.files.samples import Samples
+from bench.files.stretches import Stretch
 from bench.hardware.axes import AxisWiring
 from bench.hardware.broker import Broker
 from bench.hardware.driver import Driver, DriverOptions, Output
@@ -36,7 +38,7 @@ __all__ = [  # noqa: RUF022 (grouped by use)
     # protocols and analyses
     "protocol", "analyzer", "Needs", "Run", "Actuator", "Block", "Array", "Trip", "InputError",
     "Findings", "Plot", "Series", "Grid", "Recording", "Column", "find_column", "StoredRun",
-    "read_recording", "only_recording", "Aborted", "describe_surface", "SURFACE_METHOD",
+    "Samples", "Stretch", "read_recording", "only_recording", "Aborted", "describe_surface", "SURFACE_METHOD",
     # steering
     "Axis", "AxisWiring", "Curve", "Loop", "Regulator",
     # settings and units

@@ -17,7 +17,7 @@ from bench.engine.controller import Controller
 from bench.engine.prompts import Attendance
 from bench.engine.setup import Setup
 from bench.files.recording import Recording
-from bench.files.runs import StoredRun
+from bench.files.runs import StoredRun, in_memory
 from bench.hardware.wiring import Bench
 from bench.jobs import new_job
 from bench.simulation.virtual import Simulation
@@ -83,6 +83,7 @@ def read_recording(
 
     typed = Hints.typed(None, decimal, [f"{column}={unit}" for column, unit in (units or {}).items()])
     (recording,) = read_all([Path(path)], Hints(rate, typed.decimal, typed.units))
+    recording.columns = list(map(in_memory, recording.columns))
     if warn:
         _warn_of_damage(Path(path), recording.damage)
     return recording

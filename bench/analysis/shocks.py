@@ -1,6 +1,8 @@
 """Classical shock pulses, and the shock response spectrum."""
 
+import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -35,18 +37,28 @@ def shock_spectrum(samples: ArrayLike, rate: float, frequencies: ArrayLike, q: f
     b = [1 − S, 2(S − C), E² − S], a = [1, −2C, E²]. Peaks are read at the samples, so above a tenth of the
     rate they can be more than 5 % low.
     """
-    from bench.analysis.oscillators import extremes
+    return shock_spectrum_of_pieces([samples], rate, frequencies, q)
 
-    values, naturals = np.asarray(samples, dtype=float), np.asarray(frequencies, dtype=float)
-    if not np.isfinite(values).all():
-        raise ValueError("a shock spectrum cannot be taken of samples that are not numbers")
+
+def shock_spectrum_of_pieces(
+    pieces: Iterable[ArrayLike], rate: float, frequencies: ArrayLike, q: float = 10.0
+) -> ShockSpectrum:
+    """`shock_spectrum` of a record that comes a piece at a time."""
+    from bench.analysis.oscillators import extremes_of_pieces
+
+    def checked(piece: ArrayLike) -> Array:
+        if not np.isfinite(values := np.asarray(piece, dtype=float)).all():
+            raise ValueError("a shock spectrum cannot be taken of samples that are not numbers")
+        return values
+
+    naturals = np.asarray(frequencies, dtype=float)
     if q <= 0.5 or naturals.min() < rate * 1e-6 or naturals.max() > rate / 2:
         raise ValueError("Q must be above 0.5, and the frequencies between a millionth and a half of the rate")
     damping, angles = 1 / (2 * q), math.tau * naturals / rate
     e, k = np.exp(-damping * angles), angles * math.sqrt(1 - damping**2)
     c, s = e * np.cos(k), e * np.sin(k) / k
-    padded = np.concatenate([values, np.zeros(math.ceil(rate / naturals.min()) + 4)])
-    high, low = extremes(padded, 1 - s, 2 * (s - c), e * e - s, -2 * c, e * e)
+    padded = itertools.chain(map(checked, pieces), [np.zeros(math.ceil(rate / naturals.min()) + 4)])
+    high, low = extremes_of_pieces(padded, 1 - s, 2 * (s - c), e * e - s, -2 * c, e * e)
     return ShockSpectrum(naturals, high, np.abs(low))
 
 

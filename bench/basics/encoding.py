@@ -10,6 +10,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ALPHABETS = {
+    "cp1252": (
+        "àâçèéêëîïôùûüœ",
+        "äöüßé",
+        "áéíñóúü¿¡",
+        "àáâãçéêíóôõú",
+        "àèéìòù",
+        "åæøé",
+        "åäöé",
+        "äöõüšž",
+        "áæðéíóöúýþ",
+    ),
+    "cp1250": ("áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
+}
+_IN_UNITS = "µ°²³¹º·±×’„“”«»–—…®©™\xa0"
+_CENTRAL_WORDS = re.compile(r"\b(čas|czas|idő|erő|s[ií][lł]a|napięcie|prędk|zatížení|měření|vrijeme|timp|forţ)", re.I)
 
 
 def encoding_of(data: bytes) -> str:
@@ -34,8 +50,21 @@ def encoding_of(data: bytes) -> str:
         western = sum(min(word) < 0xC0 for word in words)
         if not western:
             cyrillic += sum(len(word) == 1 and word not in "àéøØ×÷".encode("latin-1") for word in words)
-        return "cp1251" if cyrillic > western else "cp1252"
+        return "cp1251" if cyrillic > western else _western_or_central(foreign)
     return "utf-8"
+
+
+def _western_or_central(data: bytes) -> str:
+    """The code page in which the accented letters are those of one language. If both fit, a familiar word decides."""
+    misfits = {}
+    for page, languages in _ALPHABETS.items():
+        text = data.decode(page, errors="replace").lower()
+        letters = set(re.findall(r"[^\x00-\x7f](?=[a-z])|(?<=[a-z])[^\x00-\x7f]", text)) - set(_IN_UNITS)
+        letters |= set(re.findall(r"(?<=[a-z])[³¹º](?=[a-z])", text))
+        misfits[page] = min(len(letters - set(language)) for language in languages)
+    if misfits["cp1250"] == misfits["cp1252"] and _CENTRAL_WORDS.search(data.decode("cp1250", errors="replace")):
+        return "cp1250"
+    return min(misfits, key=lambda page: misfits[page])
 
 
 def _first_beyond_ascii(data: bytes) -> int:

@@ -1,14 +1,17 @@
 """A file's bytes, unpacked if need be, and the limits on what is read."""
 
+import contextlib
 import gzip
 import io
 import mmap
+import os
 import zipfile
 import zlib
 from pathlib import Path
 from typing import IO
 
 from bench.basics.errors import InputError
+from bench.files.unread import DEWESOFT, refusal
 
 MAX_BYTES = 4_000_000_000
 MAX_PACKING = 200
@@ -16,42 +19,90 @@ MAX_PACKING = 200
 ALWAYS_UNPACKED = 100_000_000
 MAX_COLUMNS = 10_000
 MAX_LINE_BYTES = 1_000_000
-MAPPED_FROM = 4_000_000
-"""A file of this size is mapped into memory, which saves copying it."""
+MAX_DEPTH = 32
+"""Of groups, structures and cells within each other."""
+MAX_OBJECTS = 100_000
+LARGE_FROM = 4_000_000
 
 Content = bytes | mmap.mmap
 
 
-def content(path: Path) -> Content:
+class Allowance:
+    """What a file may yet unpack to. A reader claims it before it reads, so that too much is refused at once."""
+
+    def __init__(self, source: str, size: int) -> None:
+        self._source, self._objects, self._channels, self._cells, self._bytes = source, 0, 0, 0, 0
+        self.room = min(max(MAX_PACKING * size, ALWAYS_UNPACKED), MAX_BYTES)
+
+    def claim(self, size: int, *, cells: int = 0, channels: int = 0) -> None:
+        self._bytes, self._cells, self._channels = self._bytes + size, self._cells + cells, self._channels + channels
+        if self._bytes > self.room:
+            raise _too_large(self._source, self.room)
+        if self._cells > MAX_BYTES // 4:
+            raise InputError(f"{self._source}: holds more than the limit of {MAX_BYTES // 4:,} numbers; split it")
+        if self._channels > MAX_COLUMNS:
+            raise InputError(f"{self._source}: has more than {MAX_COLUMNS} channels; save those that you need")
+
+    def enter(self, depth: int) -> None:
+        """For each group, variable or block."""
+        self._objects += 1
+        if depth > MAX_DEPTH:
+            raise InputError(f"{self._source}: is nested deeper than the limit of {MAX_DEPTH}; save it as plain arrays")
+        if self._objects > MAX_OBJECTS:
+            raise InputError(
+                f"{self._source}: has more than the limit of {MAX_OBJECTS:,} parts; save it as plain arrays"
+            )
+
+
+def content(path: Path) -> tuple[Content, Allowance]:
     """A zip's one member, a gzip's content, or the file itself. A workbook stays packed."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not an ordinary file; save the data to a file first")
         if (size := path.stat().st_size) > MAX_BYTES:
             raise InputError(f"{path}: is larger than the limit of {MAX_BYTES / 1e9:g} GB; split it")
-        data = path.read_bytes() if size < MAPPED_FROM else _mapped(path)
+        data = _read(path, size)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-    room = min(max(MAX_PACKING * len(data), ALWAYS_UNPACKED), MAX_BYTES)
+    allowance = Allowance(str(path), size)
     try:
         for _ in range(3):
             if data[:2] == b"\x1f\x8b":
-                data = _gunzipped(data, room, path)
-            elif data[:4] == b"PK\x03\x04" and (member := _only_member(data, room, path)):
-                data = member.read(room)
+                data = _gunzipped(data, allowance.room, path)
+            elif data[:4] == b"PK\x03\x04" and (member := _only_member(data, allowance.room, path)):
+                data = member.read(allowance.room)
             else:
-                return data
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError) as error:
-        raise InputError(f"{path}: cannot be unpacked ({error}); copy it again, or unpack it yourself") from None
+                return data, allowance
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, ValueError):
+        raise InputError(
+            f"{path}: cannot be unpacked, as it is damaged, cut short, or has a password; "
+            "copy it again, or unpack it yourself"
+        ) from None
     raise InputError(f"{path}: holds archives within archives; unpack it yourself")
 
 
-def _mapped(path: Path) -> Content:
+def _read(path: Path, size: int) -> Content:
+    """Never mapped: the system ends a process whose mapped file another program shortens."""
     with path.open("rb") as file:
-        try:
-            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        except OSError:  # not every file system can
-            return file.read()
+        if size < LARGE_FROM:
+            data: Content = file.read(size)
+            got = len(data)
+        else:
+            data = _fresh_memory(size)
+            got = file.readinto(data)
+        if got < size or os.fstat(file.fileno()).st_size < size:
+            raise InputError(f"{path}: was cut short while it was being read; wait until it is written, and try again")
+    return data
+
+
+def _fresh_memory(size: int) -> mmap.mmap:
+    """In large pages where the system has them, which fill three times as fast."""
+    if not hasattr(mmap, "MADV_HUGEPAGE"):
+        return mmap.mmap(-1, size)
+    memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError):
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return memory
 
 
 def _only_member(data: Content, room: int, path: Path) -> IO[bytes] | None:
@@ -62,6 +113,8 @@ def _only_member(data: Content, room: int, path: Path) -> IO[bytes] | None:
         return None
     if "mimetype" in archive.namelist() or "[Content_Types].xml" in archive.namelist():
         raise InputError(f"{path}: is an office document other than xlsx; save it as xlsx or CSV")
+    if path.suffix.lower() == ".dxz" or "DBDATA" in archive.namelist():
+        raise refusal(str(path), DEWESOFT)
     names = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
     if len(names) != 1:
         raise InputError(f"{path}: holds {len(names)} files ({', '.join(names[:5])}); unpack it and name one")
@@ -77,8 +130,8 @@ def _gunzipped(data: Content, room: int, path: Path) -> bytes:
     return unpacked.getvalue()
 
 
-def _too_large(path: Path, room: int) -> InputError:
+def _too_large(path: Path | str, room: int) -> InputError:
     return InputError(
-        f"{path}: unpacks to more than {room / 1e6:.0f} MB, the limit for an archive of its size; "
-        "if it is what you meant, unpack it yourself"
+        f"{path}: unpacks to more than {room / 1e6:.0f} MB, the limit for a file of its size; "
+        "if it is what you meant, unpack it yourself, or save it without compression"
     )

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +13,12 @@ from bench.basics.errors import InputError
 from bench.files import cells
 from bench.files.containers import MAX_COLUMNS, MAX_LINE_BYTES, Content
 from bench.files.dialect import SPACES, Marks, find_delimiter, split
+from bench.files.fixed_width import ends_of_fields, spread
 from bench.files.recording import Recording
-from bench.files.stacks import Stack, Stacker
+from bench.files.side_header import without_a_side_header
+from bench.files.stacks import Line, Row, Stack, Stacker
 from bench.files.tables import assemble
+from bench.files.unread import unknown_binary
 
 SAMPLE_BYTES = 60_000
 SMALLEST_PIECE, LARGEST_PIECE = 16_000, 64_000_000
@@ -22,21 +26,27 @@ MAX_ROWS_WITHOUT_DATA = 100_000
 _NULLS = sorted({""} | {spelt(word) for word in cells.MISSING_WORDS for spelt in (str.lower, str.upper)} | {"NaN"})
 
 
-def read_table(text: Content, source: str, decimal: str | None) -> tuple[Recording, list[int]]:
+def read_table(
+    text: Content, source: str, decimal: str | None, *, delimiter: str | None = None, lines_before: int = 0
+) -> tuple[Recording, list[int]]:
     """`text` is as `plain_text` gives it."""
     start, sample = 0, _sample(text, source)
     if declared := re.match(rb'"?sep=(.)"?[,;\t]*\r?\n', text, re.I):
         start, delimiter = declared.end(), declared[1].decode("latin-1")
-    else:
-        delimiter = find_delimiter(sample, decimal)
+    elif delimiter is None and (ends := ends_of_fields(sample)):
+        text, delimiter = spread(text, ends), SPACES
+        sample = _sample(text, source)
+    delimiter = delimiter or find_delimiter(sample, decimal)
     rows = (
         split(line[:4000], delimiter)
         for line in sample[:: len(sample) // 300 + 1 if len(text) > 4 * SAMPLE_BYTES else 1]
     )
     marks = Marks(decimal) if decimal else Marks.found_in(rows, "," if delimiter == ";" else None)
-    stacker, size = Stacker(marks), SMALLEST_PIECE
-    while start < len(text):
-        end = _end_of_line(text, start + size, source)
+    stacker, size, counted_to = Stacker(marks), SMALLEST_PIECE, 0
+    torn = _torn_last_line(sample, delimiter)
+    length = text.rfind(b"\n") + 1 if torn else len(text)
+    while start < length:
+        end = min(_end_of_line(text, start + size, source), length)
         stack = stacker.open
         if stack and stack.count > 20 and _add_in_bulk(stack, memoryview(text)[start:end], delimiter, marks):
             start, size = end, min(8 * size, LARGEST_PIECE)
@@ -44,10 +54,13 @@ def read_table(text: Content, source: str, decimal: str | None) -> tuple[Recordi
         elif size > SMALLEST_PIECE:
             size = max(size // 8, SMALLEST_PIECE)
         else:
-            _add_lines(stacker, text[start:end], delimiter, source)
-            start = end
+            lines_before += int(np.count_nonzero(np.frombuffer(text, np.uint8)[counted_to:start] == ord("\n")))
+            _add_rows(stacker, list(_rows(text[start:end], lines_before, delimiter, source)), source)
+            counted_to, start = start, end
     recording, places = assemble(stacker, source, spaced=delimiter == SPACES)
     _refuse_commas_of_both_kinds(recording, delimiter)
+    if torn:
+        recording.warnings.append(f'the last line, "{torn[:60]}", is cut short, and its numbers were left out')
     return recording, places
 
 
@@ -60,9 +73,7 @@ def plain_text(data: Content, source: str) -> Content:
     elif encoding != "utf-8":
         data = str(data, encoding, errors="replace").encode()
     if len(re.findall(rb"[\0-\x08\x0e-\x19]", data[:4000].rstrip(b"\0"))) > 8:
-        raise InputError(
-            f"{source}: is a binary file of a kind that is not read; export it as CSV, xlsx, UFF58 or TDMS"
-        )
+        raise unknown_binary(source)
     start = data[:100_000].rstrip(b"\r")
     if start.count(b"\r") != start.count(b"\r\n"):
         data = bytes(data).replace(b"\r", b"\n")
@@ -90,16 +101,43 @@ def _end_of_line(text: Content, at: int, source: str) -> int:
     return end + 1 if end >= 0 else len(text)
 
 
-def _add_lines(stacker: Stacker, piece: bytes, delimiter: str, source: str) -> None:
-    lines = _lines(piece)[::-1]
+def _torn_last_line(lines: list[str], delimiter: str) -> str:
+    """A line with no end that stops short of the form of all those before it, so that 123.45 may read as 12."""
+    if len(lines) < 22 or not lines[-1].strip():
+        return ""
+
+    def form(line: str) -> tuple[int, str]:
+        row = split(line[:4000].rstrip(delimiter + " "), delimiter) or [""]
+        return len(row), re.sub(r"\d", "0", re.sub(r"^[+-]?\d*", "", row[-1])).replace("-", "+")
+
+    (count, ending), usual = form(lines[-1]), {form(line) for line in lines[-21:-1]}
+    first = split(lines[-1][:4000], delimiter)[:1]
+    if len({each for each, _ in usual}) > 1 or not first or not re.match(r"[+-]?\d", first[0]):
+        return ""
+    whole, full = usual.pop()
+    fewer_digits = not usual and count == whole and ending != full and full.startswith(ending) and "00" in full
+    return lines[-1].strip() if count < whole or fewer_digits else ""
+
+
+def _rows(piece: bytes, lines_before: int, delimiter: str, source: str) -> Iterator[Row]:
+    lines = _lines(piece.removesuffix(b"\n").removesuffix(b"\r"))[::-1]
+    last = lines_before + len(lines)
     while lines:
-        line = lines.pop()
+        line, number = lines.pop(), last - len(lines)
         if line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)})"[^"]*$', line):  # a cell of several lines
             closing = next((count for count, each in enumerate(lines[:-11:-1], 1) if each.count('"') % 2), 0)
             line = " ".join([line, *filter(None, [lines.pop() for _ in range(closing)])])
-        row = split(line.lstrip("\ufeff"), delimiter)
+        row = Line(split(line.lstrip("\ufeff"), delimiter))
         if len(row) > MAX_COLUMNS and any(row[MAX_COLUMNS:]):
             raise InputError(f"{source}: has more than {MAX_COLUMNS} columns; put one sample on each line")
+        row.number = number
+        yield row
+
+
+def _add_rows(stacker: Stacker, rows: list[Row], source: str) -> None:
+    if not stacker.lines:
+        rows, stacker.aside = without_a_side_header(rows)
+    for row in rows:
         stacker.add(row)
     if len(stacker.below) + len(stacker.stacks) > MAX_ROWS_WITHOUT_DATA:
         raise InputError(

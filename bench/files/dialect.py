@@ -18,6 +18,7 @@ from bench.files.cells import (
     kind,
     quantity,
 )
+from bench.files.fixed_width import parted_at_signs
 
 SPACES, ONE_COLUMN = " ", "\x1f"
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+)')
@@ -30,7 +31,7 @@ def split(line: str, delimiter: str) -> list[str]:
     if " -> " in line:
         line = _MONITOR_STAMP.sub(lambda stamp: stamp[1] + delimiter, line)
     if delimiter == SPACES:
-        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(parted_at_signs(line))]
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else None
     except csv.Error:

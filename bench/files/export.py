@@ -16,11 +16,13 @@ import pyarrow.parquet
 from bench.basics.blocks import Block
 from bench.basics.errors import InputError, choose_from
 from bench.basics.wording import with_unit
+from bench.files.formats import writers
+from bench.files.formats.extras import needs_an_extra
 from bench.files.runs import StoredRun, run_facts
-from bench.files.uff import append_dataset
 from bench.store import segments
 
-FORMATS = ("csv", "parquet", "uff", "xlsx")
+FORMATS = ("csv", "mat", "mf4", "parquet", "uff", "xlsx")
+ALSO_CALLED = {"matlab": "mat", "mdf": "mf4", "mdf4": "mf4"}
 MAX_SHEET_ROWS = 1_048_576
 ROWS_AT_A_TIME = 200_000
 
@@ -46,7 +48,7 @@ class Export:
         self, path: Path, kind: str, *, semicolons: bool = False, progress: Callable[[float], None] = lambda _: None
     ) -> None:
         """The file appears whole or not at all."""
-        if kind not in FORMATS:
+        if (kind := ALSO_CALLED.get(kind, kind)) not in FORMATS:
             raise InputError(f'--format is "{kind}"; {choose_from(kind, FORMATS)}')
         if path.exists():
             raise InputError(f"{path}: exists already, and is left as it is; choose another --out")
@@ -59,8 +61,13 @@ class Export:
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror}); choose another --out") from None
         try:
+            blocks = (block for piece in self._pieces(progress) for block in piece)
             if kind == "uff":
-                self._uff(draft, self._pieces(progress))
+                writers.write_uff(draft, blocks, self.units, self._facts)
+            elif kind == "mf4":
+                writers.write_mdf(draft, blocks, self.units, self._facts)
+            elif kind == "mat":
+                writers.write_matlab(draft, self._channels(progress), self.units, self._facts)
             elif kind == "csv":
                 self._csv(draft, self._tables(progress), semicolons)
             else:
@@ -68,16 +75,21 @@ class Export:
             if not any(self.samples.values()):
                 raise InputError(f"{self._run.path}: has no samples in that span; widen --from and --to")
             draft.replace(path)
+        except ModuleNotFoundError as error:
+            raise needs_an_extra(f"--format {kind}", error) from None
         finally:
             draft.unlink(missing_ok=True)
 
-    def _pieces(self, progress: Callable[[float], None]) -> Iterator[list[Block]]:
-        paths = segments.sample_files(self._run.path)
-        self.samples = dict.fromkeys(self.units, 0)
+    def _channels(self, progress: Callable[[float], None]) -> Iterator[Iterator[Block]]:
+        for number, name in enumerate(self.units, 1):
+            yield (block for piece in self._pieces(lambda _: None, [name]) for block in piece)
+            progress(number / len(self.units))
+
+    def _pieces(self, progress: Callable[[float], None], names: Sequence[str] = ()) -> Iterator[list[Block]]:
+        paths, names = segments.sample_files(self._run.path), names or list(self.units)
+        self.samples |= dict.fromkeys(names, 0)
         for number, path in enumerate(paths, 1):
-            wanted = [
-                block.between(*self._span) for block in segments.read_blocks(path) if block.names[0] in self.units
-            ]
+            wanted = [block.between(*self._span) for block in segments.read_blocks(path) if block.names[0] in names]
             for block in (blocks := [block for block in wanted if block]):
                 self.samples[block.names[0]] += len(block)
             yield blocks
@@ -151,9 +163,3 @@ class Export:
                 cell.data_type, cell.quotePrefix = "s", True  # text, even if it starts with =
             about.append(cells)
         book.save(path)
-
-    def _uff(self, path: Path, pieces: Iterable[list[Block]]) -> None:
-        for block in (block for blocks in pieces for block in blocks):
-            name = block.names[0]
-            node = list(self.units).index(name) + 1
-            append_dataset(path, block, node, self.units[name], " ".join(self._facts.values()))

@@ -10,8 +10,8 @@ from bench.files.cells import TEXT, UNIT, kind
 from bench.files.stacks import Row, Stack
 
 TIME_NAME = re.compile(
-    r"time(?![rs])|timestamp|zeit|время|temps|tiempo|elapsed"
-    r"|^(t|x_value|secs?|seconds?|millis|micros)$|^t[_ ](?:[mu]?s|sec)$",
+    r"time(?![rs])|timestamp|zeit|время|temps|tiempo|elapsed|\b(czas|čas|idő|vrijeme|timp)\b"
+    r"|^(t|tout|x_value|secs?|seconds?|millis|micros)$|^t[_ ](?:[mu]?s|sec)$",
     re.I,
 )
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
@@ -46,7 +46,7 @@ def find_heading(above: Sequence[Row], stack: Stack, *, spaced: bool, strict: bo
     joined = [at for at in rows if at - 1 in rows and _share_the_names(rows[at - 1], rows[at], stack)][-1:]
     for at in joined:
         rows[at] = _below_their_groups(rows.pop(at - 1), rows[at])
-    units_at = next((at for at in reversed(rows) if _is_units(rows[at][:width])), None)
+    units_at = next((at for at in reversed(rows) if is_units(rows[at][:width])), None)
     naming = [at for at, row in rows.items() if _names_the_columns(row, stack, strict, at + 1 == units_at)]
     if units_at is not None and (near := [at for at in naming if at != units_at and abs(at - units_at) <= 2]):
         names_at = units_at - 1 if units_at - 1 in near else near[-1]
@@ -63,10 +63,10 @@ def with_labelled_rows(heading: Heading | None, before: Sequence[Row], width: in
     """Scopes and recorders list each channel's settings in rows that begin with a label, such as `Unit,V,A`."""
     rows = [_cells(row, width, False) for row in before if len(row) == width]
     units = next((row for row in reversed(rows) if UNITS_LABEL.fullmatch(row[0])), None)
-    if not units or not _is_units(units[1:]):
+    if not units or not is_units(units[1:]):
         return heading
     names = heading.cells if heading else ()
-    if not names or UNITS_LABEL.fullmatch(names[0]) or _is_units(list(names[1:])):
+    if not names or UNITS_LABEL.fullmatch(names[0]) or is_units(list(names[1:])):
         names = ("", *next((row for row in rows if _NAMES_LABEL.fullmatch(row[0])), [""] * width)[1:])
     elif heading and any(heading.units[:1]):
         return heading
@@ -109,7 +109,7 @@ def name_and_unit(cell: str) -> tuple[str, str]:
 
 
 def _cells(row: Row, width: int, spaced: bool) -> list[str]:
-    cells = [cell if isinstance(cell, str) else f"{cell:g}" for cell in row]
+    cells = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in row]
     cells[0] = re.sub(r"^(#+|//|%(?=\s*\w))\s*(?=\S)" if not spaced else r"^(#+|//|%)", "", cells[0])
     if len(cells) > width and _LIST_LABEL.fullmatch(cells[0]):
         cells = cells[1:]
@@ -135,7 +135,7 @@ def _share_the_names(upper: list[str], lower: list[str], stack: Stack) -> bool:
     columns = set(stack.value_columns)
     first, second = ({place for place, cell in enumerate(row) if kind(cell) == TEXT} for row in (upper, lower))
     needs_both = columns <= first | second and not columns <= first and not columns <= second
-    return needs_both and len(first) > 1 and len(second) > 1 and not _is_units(lower)
+    return needs_both and len(first) > 1 and len(second) > 1 and not is_units(lower)
 
 
 def _below_their_groups(upper: list[str], lower: list[str]) -> list[str]:
@@ -154,7 +154,9 @@ def _names_the_columns(row: list[str], stack: Stack, strict: bool, above_units: 
         return len(words) == len(columns) and len(set(words)) > 1
     if (len(row) == 1 and len(stack.kinds) > 1) or (row[0].endswith(":") and len(words) < len(named)):
         return False
-    numbered = len(named) == len(columns) and words and (len(columns) > 2 or above_units or TIME_NAME.search(words[0]))
+    numbered = len(named) == len(columns) and (
+        above_units or (words and (len(columns) > 2 or TIME_NAME.search(words[0])))
+    )
     return bool(numbered) or (2 * len(words) >= len(columns) and len(words) >= max(2 * (len(named) - len(words)), 1))
 
 
@@ -164,7 +166,7 @@ def _likeness(row: list[str], stack: Stack) -> int:
     return sum(kind(cell) == TEXT for cell in row[: len(stack.kinds)]) - len(spoilt)
 
 
-def _is_units(row: list[str]) -> bool:
+def is_units(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     known = [cell for cell in cells if UNIT.fullmatch(cell) or cell in _NO_UNIT or cell[0] + cell[-1] in ("()", "[]")]
     return 2 * len(known) > len(cells) or (

@@ -1,6 +1,5 @@
 """Opening a recording of any kind. The content tells the kind, never the name."""
 
-import codecs
 import contextlib
 import re
 from collections.abc import Sequence
@@ -10,18 +9,17 @@ from typing import Any
 
 from bench.analysis.statistics import Statistics
 from bench.basics import units
-from bench.basics.errors import BenchError, InputError
-from bench.files import binary
+from bench.basics.errors import InputError
 from bench.files.cells import Ambiguous
-from bench.files.containers import Content, content
-from bench.files.delimited import plain_text, read_table
-from bench.files.lvm import read_lvm
+from bench.files.containers import content
+from bench.files.no_reading import clear_marks
 from bench.files.recording import Column, Recording, find_column
-from bench.files.runs import StoredRun, read_run, summarise_run
-from bench.files.timebase import find_time, settle
+from bench.files.runs import StoredRun, read_run
+from bench.files.stretches import Timing
 from bench.store.folder import MANIFEST
 
-_UFF = re.compile(rb"\s*-1 *[\r\n]+ {2,5}\d{2,4}b?\b")
+MOST_LISTED = 100
+"""Stretches of a channel, in `inspect`."""
 
 
 @dataclass(frozen=True)
@@ -78,55 +76,60 @@ def read(path: Path, hints: Hints | None = None) -> Recording:
     if path.is_dir() or path.name == MANIFEST:
         return _with_units(read_run(StoredRun(path), hints.rate), hints)
     try:
-        recording = _read_file(path, hints)
+        return _read_file(path, hints)
     except Ambiguous as cell:
         raise InputError(
             f'{path}: "{cell}" can be read two ways; add --decimal comma if that is a decimal comma, '
             "or --decimal point if it separates thousands or columns"
         ) from None
-    if not any(len(column.values) for column in recording.columns):
-        raise InputError(f"{path}: holds no samples; is it the right file?")
-    return recording
 
 
 def summarise(path: Path, hints: Hints | None = None) -> tuple[dict[str, Any], list[str]]:
     """What `inspect` prints, and the warnings."""
     hints = hints or Hints()
-    if (path.is_dir() or path.name == MANIFEST) and not hints.units:
-        summary, warnings = summarise_run(StoredRun(path))
-    else:
-        (recording,) = read_all([path], hints)
-        summary, warnings = {"channels": [], "metadata": recording.metadata}, recording.warnings
-        for column in recording.columns:
-            statistics = Statistics()
-            for start in range(0, len(column.values), 32768):  # pieces that fit the processor's cache
-                statistics.add(column.values[start : start + 32768])
-            rate = column.rate if not column.breaks or hints.rate else None
-            summary["channels"].append({"name": column.name, "unit": column.unit, "rate": rate} | statistics.to_json())
-    return summary | {"warnings": warnings}, warnings
+    (recording,) = read_all([path], hints)
+    channels, of_a_run = [], StoredRun.behind(recording)
+    for column in recording.columns:
+        statistics = Statistics()
+        for piece in column.samples.pieces():
+            statistics.add(piece)
+        rate = column.rate if hints.rate or not column.breaks else None
+        if of_a_run and not hints.rate:  # the instrument's, whatever the gaps
+            rate = of_a_run.rate(column.name)
+        facts = {"name": column.name, "unit": column.unit, "rate": rate}
+        channels.append(facts | statistics.to_json() | {"stretches": _listed(column.timing)})
+    return {"channels": channels, "metadata": recording.metadata, "warnings": recording.warnings}, recording.warnings
+
+
+def _listed(timing: Timing) -> list[dict[str, float]]:
+    listed: list[dict[str, float]] = []
+    for each in timing:
+        if listed and each.missing == 0:
+            listed[-1]["count"] += each.length
+        elif len(listed) < MOST_LISTED:
+            listed.append({"start": round(each.start, 9), "rate": each.rate, "count": each.length})
+        else:
+            break
+    return listed
 
 
 def _read_file(path: Path, hints: Hints) -> Recording:
-    data, source = content(path), str(path)
-    if data[:4] == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{source}: is an xls workbook, or one with a password; save it as xlsx or CSV")
-    try:
-        recording = _read_by_library(data, source, hints)
-    except (BenchError, Ambiguous):
-        raise
-    except Exception as error:  # each library raises whatever a damaged field leads to
-        raise InputError(f"{source}: is damaged or cut short ({error}); copy or export it again") from None
-    if recording is None:
-        data = plain_text(data, source)
-        if re.match(rb'\s*(<[?!a-z]|\{\s*"|\[\s*[{\[])', data[:100]):
-            raise InputError(f"{source}: is JSON, XML or HTML, which is not read; export the data as CSV or xlsx")
-        if data[:100].startswith(b"LabVIEW Measurement"):
-            return _with_units(read_lvm(bytes(data).replace(b"\r", b"\n"), source, hints.decimal, hints.rate), hints)
-        recording, _ = read_table(data, source, hints.decimal)
+    from bench.files.formats.kinds import read_content  # a run needs none of the readers, which are slow to load
+    from bench.files.stated import hold_against_the_header
+    from bench.files.timebase import find_time
+
+    recording = read_content(*content(path), str(path), hints.decimal)
+    if not any(len(column.values) for column in recording.columns):
+        why = "; ".join(recording.warnings[:3])
+        raise InputError(
+            f"{path}: holds no samples that can be read: {why}"
+            if why
+            else f"{path}: holds no samples; is it the right file?"
+        )
+    clear_marks(recording)
     _with_units(recording, hints)  # before the time is sought, since a column of times may be among them
-    timed = any(column.rate or column.times is not None for column in recording.columns)
-    one_table = len({len(column.values) for column in recording.columns}) == 1
-    (find_time if one_table and not timed else settle)(recording, hints.rate)
+    find_time(recording, hints.rate)
+    hold_against_the_header(recording)
     return recording
 
 
@@ -148,20 +151,3 @@ def _column(recording: Recording, name: str) -> Column | None:
     with contextlib.suppress(InputError):
         return recording.column(name)
     return None
-
-
-def _read_by_library(data: Content, source: str, hints: Hints) -> Recording | None:
-    start = data[:4000]
-    if start.startswith(b"PK\x03\x04"):
-        from bench.files.workbook import read_workbook
-
-        return read_workbook(bytes(data), source, hints.decimal)
-    if _UFF.match(start.removeprefix(codecs.BOM_UTF8)):
-        from bench.files.uff import read_uff
-
-        return read_uff(bytes(data).removeprefix(codecs.BOM_UTF8), source)
-    if start[:4] in (b"RIFF", b"RIFX", b"RF64") and start[8:12] == b"WAVE":
-        return binary.read_wav(bytes(data), source)
-    if start.startswith(b"PAR1\x15"):
-        return binary.read_parquet(bytes(data), source)
-    return binary.read_tdms(bytes(data), source) if start.startswith(b"TDSm") else None

@@ -1,13 +1,16 @@
 """What every reader gives: named columns, with their timing where the file tells it."""
 
+import functools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bench.basics.blocks import Array
 from bench.basics.errors import InputError, choose_from
+from bench.files.samples import Filled, Samples
+from bench.files.stretches import Timing, breaks_of, one_rate, timing_of, without_empty_cells
 
 DAMAGE = "damaged run"
 """The entry in the metadata of a damaged run, and of what is exported from one."""
@@ -20,19 +23,39 @@ class Column:
     values: Array
     """NaN where a cell is empty or holds no number."""
     rate: float | None = None
-    """None if the file does not tell, or its steps are uneven."""
+    """None if the file does not tell, or its steps are uneven, or it changes."""
     times: Array | None = None
     """Seconds, where the file has a time for each sample."""
     text: list[str] | None = None
     """The cells of a column of words."""
     breaks: tuple[int, ...] = ()
-    """The samples that follow a gap. Between them the `rate` holds."""
+    """The rows that follow a gap or a change of rate."""
     source: str = ""
     heading: str = ""
     """As the file has it, with any unit."""
+    origin: float | None = None
+    """The Unix time at which the file's clock is zero, if it tells."""
+
+    @property
+    def samples(self) -> Samples:
+        """The numbers, without the empty cells. In `analyze`, those of a run stay on the disk until they are read."""
+        return self._filled.numbers
+
+    @functools.cached_property
+    def timing(self) -> Timing:
+        """The stretches of the `samples`, each with its own start and rate. Empty if no rate is known."""
+        if self.rate is None or not len(self.values):  # the readers set it; this is for a column that a script made
+            return ()
+        firsts = np.array([0, *self.breaks])
+        starts = firsts / self.rate if self.times is None else self.times[firsts]
+        after_a_number = np.isfinite(self.values[firsts - 1])
+        rates, missing = np.full(len(firsts), self.rate), np.where(after_a_number, np.nan, 0.0)
+        return without_empty_cells(timing_of(firsts, len(self.values), starts, rates, 1 / rates, missing), self._filled)
 
     def stretches(self) -> tuple[float, list[Array]]:
         """The rate, and the unbroken runs of samples, for methods that need even steps."""
+        if self.rate is None and self.timing:
+            raise InputError(f"{self.source}: the rate of {self.name} changes; cut the file to a part with one rate")
         if self.rate is None and self.times is not None:
             raise InputError(
                 f"{self.source}: the time steps of {self.name} are uneven; "
@@ -40,24 +63,33 @@ class Column:
             )
         if self.rate is None:
             raise InputError(f"{self.source}: does not tell its sampling rate; give it with --rate HZ")
-        present = self._present()
-        return self.rate, np.split(self.values[present], np.searchsorted(present, self.breaks))
+        filled = self._with_numbers()
+        return self.rate, np.split(np.array(filled.numbers), filled.places(np.array(self.breaks, dtype=int)))
 
     def numbers(self) -> Array:
         """The values, without empty cells at the end. A hole among them is refused."""
-        present = self._present()
-        if len(present) <= present[-1]:
+        if (filled := self._with_numbers()).count < filled.ends[-1]:
             row = int(np.argmin(np.isfinite(self.values))) + 1
             raise InputError(
                 f"{self.source}: {self.name} has no number in data row {row}; fill it in or cut the file there"
             )
-        return self.values[: present[-1] + 1]
+        return self.values[: filled.count]
 
-    def _present(self) -> NDArray[np.intp]:
-        present = np.flatnonzero(np.isfinite(self.values))
-        if not len(present):
+    @property
+    def _filled(self) -> Filled:
+        return Filled(Samples.of(self.values))
+
+    def _with_numbers(self) -> Filled:
+        if not (filled := self._filled).count:
             raise InputError(f"{self.source}: {self.name} holds no numbers; choose another channel")
-        return present
+        return filled
+
+
+def set_timing(column: Column, timing: Timing, *, of_rows: bool = True) -> None:
+    """For a reader: the stretches of all the rows, empty or not, or else of the `samples`."""
+    filled = Filled(Samples.of(column.values))
+    column.timing = without_empty_cells(timing, filled) if of_rows else timing
+    column.rate, column.breaks = one_rate(column.timing or timing), breaks_of(column.timing, filled)
 
 
 @dataclass
@@ -71,6 +103,8 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     typed: list[Column] = field(default_factory=list)
     """A short table once more, with every row below its heading, and each cell's `text` beside its value."""
+    time_columns: list[Column] = field(default_factory=list)
+    """All those that hold times, where channels have their own."""
 
     def __post_init__(self) -> None:
         for column in self.columns:
@@ -84,7 +118,8 @@ class Recording:
     @property
     def signals(self) -> list[Column]:
         """The columns of numbers, other than time."""
-        return [column for column in self.columns if column.text is None and column is not self.time_column]
+        clocks = {id(column) for column in (self.time_column, *self.time_columns)}
+        return [column for column in self.columns if column.text is None and id(column) not in clocks]
 
     def column(self, name: str) -> Column:
         """By name in any letter case, with or without its unit, or by number from 1."""
@@ -101,8 +136,19 @@ class Recording:
                     return column
         if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(self.columns):
             return self.columns[int(wanted) - 1]
+        for warning in self.warnings:  # it is in the file, but was not read
+            if re.match(rf"(\S*/)?{re.escape(wanted)} was left out", warning, re.I):
+                raise InputError(f"{self.source}: {warning}")
         choices = choose_from(wanted, dict.fromkeys(column.name for column in self.columns))
         raise InputError(f'{self.source}: has no channel "{name}"; {choices}')
+
+
+@dataclass
+class Grouped(Recording):
+    """From a file whose channels were not all sampled together."""
+
+    groups: list[list[Column]] = field(default_factory=list)
+    """Columns of one length, among which one may be the others' time."""
 
 
 def only_recording(recordings: Sequence[Recording]) -> Recording:

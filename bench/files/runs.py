@@ -2,16 +2,16 @@
 
 import functools
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from bench.analysis.statistics import Statistics
-from bench.basics.blocks import Block
 from bench.files.recording import DAMAGE, Column, Recording
+from bench.files.stored_column import StoredColumn
+from bench.files.stretches import rate_of
 from bench.store.folder import RunFolder
-from bench.store.segments import MAX_TIMING_ERROR
+from bench.store.reading_back import SampleFiles
 from bench.store.verify import damage_warning
 
 
@@ -43,9 +43,18 @@ class StoredRun(RunFolder):
         """A warning if `verify` finds fault with the folder, which takes reading all of it."""
         return damage_warning(self.path)
 
+    @functools.cached_property
+    def _files(self) -> SampleFiles:
+        return SampleFiles(self.path)
+
+    def rate(self, channel: str) -> float | None:
+        """The instrument's. None if it gave its readings one by one, or none were stored."""
+        step = next((each.step for each in self._files.series.get(channel, [])), None)
+        return rate_of(step) if step else None
+
     def channel(self, name: str) -> Column:
         """All stored samples of one channel, with their `times`."""
-        return read_run(self, only=name).column(name)
+        return in_memory(read_run(self).column(name))
 
 
 @dataclass(kw_only=True)
@@ -55,46 +64,25 @@ class _RunRecording(Recording):
     run: StoredRun
 
 
-def read_run(run: StoredRun, rate: float | None = None, only: str | None = None) -> Recording:
-    from bench.files.timebase import settle  # it brings the table reader, which is slow to load
-
-    pieces: dict[str, list[Block]] = {name: [] for name in run.channel_units()}
-    for block in run.blocks():
-        if only not in pieces or only in block.names:
-            pieces[block.names[0]].append(block)
-    columns = [_column(name, unit, pieces.pop(name)) for name, unit in run.channel_units().items()]
+def read_run(run: StoredRun, rate: float | None = None) -> Recording:
+    """No sample is read until it is asked for."""
+    files = SampleFiles(run.path)
+    columns = [
+        StoredColumn.of(files, name, unit, rate) if name in files.series else Column(name, unit, np.empty(0))
+        for name, unit in run.channel_units().items()
+    ]
     recording = _RunRecording(str(run.path), columns, run_facts(run), simulated=run.manifest["simulated"], run=run)
-    settle(recording, rate)
     recording.warnings = _warnings(run)
     return recording
 
 
-def summarise_run(run: StoredRun) -> tuple[dict[str, Any], list[str]]:
-    """In bounded memory, and of the stored samples alone."""
-    totals = {name: Statistics() for name in run.channel_units()}
-    rates: dict[str, float | None] = {}
-    for block in run.blocks():
-        totals[block.names[0]].add(block.values[0])
-        rates[block.names[0]] = block.rate
-    channels = [
-        {"name": name, "unit": unit, "rate": rates.get(name)} | totals[name].to_json()
-        for name, unit in run.channel_units().items()
-    ]
-    return {"channels": channels, "metadata": run_facts(run)}, _warnings(run)
-
-
-def _column(name: str, unit: str, blocks: list[Block]) -> Column:
-    if not blocks:
-        return Column(name, unit, np.empty(0))
-    firsts = np.cumsum([len(block) for block in blocks]).tolist()
-    breaks = [
-        first
-        for first, before, block in zip(firsts, blocks, blocks[1:], strict=False)
-        if block.after_gap or (block.rate and block.start - before.end > block.step + 5 * MAX_TIMING_ERROR)
-    ]
-    values = np.concatenate([block.values[0] for block in blocks])
-    times = np.concatenate([block.times for block in blocks])
-    return Column(name, unit, values, blocks[0].rate, times, breaks=tuple(breaks))
+def in_memory(column: Column) -> Column:
+    """So that it no longer depends on the folder."""
+    if not isinstance(column, StoredColumn):
+        return column
+    plain = Column(**{each.name: getattr(column, each.name) for each in fields(Column)})
+    plain.timing = column.timing
+    return plain
 
 
 def run_facts(run: StoredRun) -> dict[str, str]:

@@ -1,63 +1,145 @@
-"""The rate and the gaps of a column of times."""
+"""The stretches that a column of time stamps shows, through its gaps, its rounding and its changes of rate."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bench.basics.blocks import Array
+from bench.files.stamps import BAND, Fit, Stamps
+from bench.files.stretches import Stretch, Timing, in_a_row, one_rate
+
+SHORTEST_PART = 8
+"""So many equal steps in a row are a rate of their own, and not so many gaps."""
+MOST_PARTS = 1000
 
 
 @dataclass
 class Sampling:
-    rate: float | None = None
-    breaks: tuple[int, ...] = ()
+    timing: Timing = ()
+    """Empty if the times are uneven."""
+    coarse: bool = False
+    """The stretches tell the times better than the stamps do."""
+    doubt: str = ""
+
+    @property
+    def rate(self) -> float | None:
+        return one_rate(self.timing)
 
 
-def sampling(times: Array) -> Sampling:
-    """The rate, if the times are even between gaps. Rounding in the file, and a little jitter, are not unevenness."""
+def sampling(times: Array, signals: Sequence[Array] = (), expected: float | None = None) -> Sampling:
+    """The `signals` beside the times, or an `expected` rate, decide where the stamps fit two readings."""
     if len(times) < 2:
         return Sampling()
-    off_the_grid = np.zeros(len(times))  # it holds the steps first, as fresh memory costs more than the arithmetic
-    steps = np.subtract(times[1:], times[:-1], out=off_the_grid[1:])
+    steps = np.diff(times)
     if not math.isfinite(scatter := float(np.ptp(steps))):
         return Sampling()
-    if len(steps) * scatter < 0.4 * steps[0]:  # too little to add up to an uneven step
-        return Sampling(float(f"{len(steps) / (times[-1] - times[0]):.10g}"))
-    some = steps[:: len(steps) // 100_000 | 1]
-    usual, grain = float(np.median(some)), _grain(steps)
-    gaps = (steps < 0) | (steps > 1.6 * (usual if usual > 0 else grain))
-    if np.count_nonzero(gaps) > 0.1 * len(gaps):  # so many are no gaps: the times are rounded, or uneven
-        gaps = steps < 0
-    breaks = np.flatnonzero(gaps) + 1
-    firsts, lasts = np.append(0, breaks), np.append(breaks, len(times)) - 1
-    if not (span := float((times[lasts] - times[firsts]).sum())) > 0:
-        return Sampling()
-    step = span / (len(steps) - len(breaks))
-    if np.mean(some == 0) > 0.3 and not (step := _step_between_ticks(steps, gaps)):
-        return Sampling()
-    rounded = len(times) > 20 and np.ptp(steps[~gaps] if len(breaks) else steps) < 1.5 * grain and grain < 1000 * step
-    steps -= step
-    steps[breaks - 1] = 0.0
-    np.cumsum(steps, out=steps)
-    spread = np.maximum.reduceat(off_the_grid, firsts) - np.minimum.reduceat(off_the_grid, firsts)
-    if spread.max() > max(0.4 * step, 2.02 * grain if rounded else 0.0):
-        return Sampling()
-    return Sampling(float(f"{1 / step:.10g}"), tuple(breaks.tolist()))
+    if len(steps) * scatter < BAND * steps[0] and scatter < 1e-4 * steps[0]:  # too little to add up to an uneven step
+        step = float(times[-1] - times[0]) / len(steps)
+        return Sampling((Stretch(0, len(times), float(times[0]), float(f"{1 / step:.10g}"), step),))
+    stamps = Stamps(times)
+    whole = _at_one_rate(stamps, signals, expected)
+    lone = np.array([each.length == 1 for each in whole.timing], dtype=int)
+    if whole.timing and not (np.convolve(lone, np.ones(SHORTEST_PART - 1, int)) == SHORTEST_PART - 1).any():
+        return whole
+    for rounded in (False, True):
+        if 1 < len(firsts := _changes_of_rate(stamps, rounded)) <= MOST_PARTS:
+            spans = [slice(*each) for each in pairwise([*firsts, len(times)])]
+            parts = [_at_one_rate(Stamps(times[span]), [each[span] for each in signals], None) for span in spans]
+            if all(part.timing for part in parts):
+                return Sampling(_with_like_rates_alike(parts), any(part.coarse for part in parts))
+    return whole
 
 
-def _step_between_ticks(steps: Array, gaps: NDArray[np.bool_]) -> float:
-    """Where many samples share a time stamp, only the rows at which it changes tell the time. Zero if too few do."""
-    ticks = np.flatnonzero(steps)
-    whole = ~gaps[ticks[:-1]] & ~gaps[ticks[1:]]
-    return float(steps[ticks[1:]][whole].sum() / np.diff(ticks)[whole].sum()) if whole.any() else 0.0
+def _at_one_rate(stamps: Stamps, signals: Sequence[Array], expected: float | None) -> Sampling:
+    rounded = stamps.fit(rounded=True)
+    if stamps.shared:
+        fit = rounded or stamps.fit(rounded=False) or stamps.fit(rounded=False, in_packets=True)
+        return Sampling(fit.timing, True) if fit else Sampling()
+    exact = stamps.fit(rounded=False)
+    if exact and rounded and rounded.only_rounded and len(rounded.timing) < len(exact.timing):
+        return _dropped_or_rounded(exact, rounded, signals, expected)
+    fit = exact or rounded
+    return Sampling(fit.timing, fit.only_rounded) if fit else Sampling()
 
 
-def _grain(steps: Array) -> float:
-    """The power of ten to which the times seem to be rounded."""
-    some = steps[:5000]
-    for power in range(0, -10, -1):
-        if np.abs(some / 10.0**power - np.rint(some / 10.0**power)).max() < 1e-3 and some.max() > 10.0**power / 2:
-            return 10.0**power
-    return 0.0
+def _dropped_or_rounded(exact: Fit, rounded: Fit, signals: Sequence[Array], expected: float | None) -> Sampling:
+    """Steps of 1 ms with some of 2 ms are 1 kHz with rows missing, or a lower rate with rounded times."""
+    with_gaps, even = Sampling(exact.timing), Sampling(rounded.timing, True)
+    high, low = exact.timing[0].rate, rounded.timing[0].rate
+    if expected and min(abs(expected / high - 1), abs(expected / low - 1)) < 1e-3:
+        return with_gaps if abs(expected - high) <= abs(expected - low) else even
+    long = np.zeros(exact.timing[-1].first + exact.timing[-1].length - 1, bool)
+    long[[each.first - 1 for each in exact.timing[1:]]] = True
+    signs = {_jumps(signal, long) for signal in signals[:8]} - {None}
+    if signs:
+        return with_gaps if True in signs else even
+    if long.mean() < 0.02:
+        return with_gaps
+    as_rounded, as_dropped = f"{low:.7g} Hz with rounded times", f"{high:.7g} Hz with rows missing"
+    chosen, taken, other = (even, as_rounded, as_dropped) if long.mean() > 0.1 else (with_gaps, as_dropped, as_rounded)
+    doubt = f"the times were taken as {taken}. They would also fit {other}; if that is the rate, give it with --rate"
+    return replace(chosen, doubt=doubt)
+
+
+def _jumps(values: Array, long: np.ndarray) -> bool | None:
+    """Whether the signal skips a sample at the long steps. None if a skip would not show, as in white noise.
+
+    The last three samples foretell the next. They foretell the one after it worse, and that is what a skip looks like.
+    """
+    if len(values := values[:100_000]) < 32 or not np.isfinite(values).all():
+        return None
+    windows, crossed = sliding_window_view(values, 4), sliding_window_view(long[: len(values) - 1], 3)
+    terms = np.column_stack([windows[:, :-1], np.ones(len(windows))])
+    plain, after = ~np.asarray(crossed.any(axis=1)), crossed[:, -1] & ~crossed[:, :-1].any(axis=1)
+    if plain.sum() < 16:  # with a long step in every window, all of them together show what is usual
+        plain, after = ~crossed[:, -1], crossed[:, -1]
+    if plain.sum() < 16 or after.sum() < 8:
+        return None
+    foretold = terms @ np.linalg.lstsq(terms[plain], windows[plain, -1])[0]
+    errors = (foretold - windows[:, -1]) ** 2
+    usual = errors[plain].mean() + 1e-20 * np.mean(values**2)
+    with_a_skip = np.mean((foretold[:-1] - windows[1:, -1])[plain[:-1]] ** 2)
+    if not with_a_skip > 3 * usual:
+        return None
+    return bool(errors[after].mean() > usual + (with_a_skip - usual) / 4)
+
+
+def _changes_of_rate(stamps: Stamps, rounded: bool) -> list[int]:
+    """The first row of each part. Runs of equal steps show the rates, and whatever lies between them is gaps."""
+    steps = stamps.seconds / stamps.counts
+    if len(steps) < 2 * SHORTEST_PART:
+        return []
+    changes, larger = np.abs(np.diff(steps)), np.maximum(np.abs(steps[1:]), np.abs(steps[:-1]))
+    jitter = np.median(changes / larger) * 6 * larger
+    rounding = np.minimum(stamps.grains[2:], larger) / stamps.counts[1:]
+    rounding = np.where(rounded | (rounding < larger / 20), 1.01 * rounding, 0.0)
+    edges = np.concatenate([[0], np.flatnonzero(changes > 0.002 * larger + jitter + rounding) + 1, [len(steps)]])
+    firsts: list[int] = []
+    step = slack = 0.0
+    for run in np.flatnonzero(np.diff(edges) >= SHORTEST_PART):
+        first, end = edges[run : run + 2]
+        own = stamps.seconds[first:end].sum() / stamps.counts[first:end].sum()
+        own_slack = 0.002 * own + (jitter + rounding)[first : end - 1].max() / (end - first) if end > first else 0.0
+        if abs(own - step) > slack + own_slack:
+            firsts.append(int(stamps.rows[first]) if firsts else 0)
+        step, slack = own, own_slack
+        if len(firsts) > MOST_PARTS:
+            break
+    return firsts
+
+
+def _with_like_rates_alike(parts: list[Sampling]) -> Timing:
+    """A rate that comes back is the same rate, though rounded stamps tell it a little differently each time."""
+    rates: list[float] = []
+    timings = {}
+    for place in sorted(
+        range(len(parts)), key=lambda place: -parts[place].timing[-1].first - parts[place].timing[-1].length
+    ):
+        own = parts[place].timing[0].rate
+        rates.append(next((rate for rate in rates if abs(rate / own - 1) < 1e-3), own))
+        timings[place] = tuple(each._replace(rate=rates[-1]) for each in parts[place].timing)
+    return in_a_row(timings[place] for place in range(len(parts)))

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +23,16 @@ _RULE = re.compile(r"={3,}|_{3,}|-{9,}")
 """A line drawn below a heading. A few dashes stand for a missing value."""
 
 
+class Line(list[Cell]):
+    """A row, with its number in the file or sheet."""
+
+    number = 0
+
+
+def line_of(row: Row) -> int:
+    return row.number if isinstance(row, Line) else 0
+
+
 class Stack:
     """Consecutive rows of data. Each column is held in pieces: floats for numbers, Arrow strings for the rest."""
 
@@ -32,8 +42,10 @@ class Stack:
         self.kinds: list[str] = []
         self.count = 0
         self.first_rows: list[Row] = []
-        self.strays: Counter[int] = Counter()
-        """For each column of numbers, how many cells held something else."""
+        self.strays: dict[int, list[int]] = defaultdict(list)
+        """For each column of numbers, the rows in which it held something else."""
+        self.short: list[int] = []
+        """The lines that had fewer cells than those before."""
         self._marks = marks
         self._pieces: list[tuple[int, list[Any]]] = []
         self._waiting: list[tuple[Row, list[str]]] = []
@@ -70,6 +82,8 @@ class Stack:
         headed = bool(self.above) and len(self.above[-1]) == len(kinds)  # then the first row just ends in empty cells
         if self.count == 1 and len(kinds) > len(self.kinds) and kinds[-1] in VALUES and not headed:
             return False
+        if self.count == 1 and sum(pair == (EMPTY, TEXT) for pair in zip(self.kinds, kinds, strict=False)) > 2:
+            return False  # names below a title, though some of them are numbers
         if self.kinds[lead] == TEXT and SUMMARY.fullmatch(str(row[lead] if lead < len(row) else "")):
             return False
         if self.count > 1 and pairs[0] == (True, True) and len(kinds) == len(self.kinds):
@@ -79,6 +93,8 @@ class Stack:
 
     def add(self, row: Row, kinds: list[str]) -> None:
         if kinds != self.kinds:
+            if len(kinds) < len(self.kinds) and self.kinds[-1] in VALUES:
+                self.short.append(line_of(row))
             self.kinds += [EMPTY] * (len(kinds) - len(self.kinds))
             for column, its_kind in enumerate(kinds):
                 self.kinds[column] = self.kinds[column] or its_kind.replace(MISSING, EMPTY)
@@ -110,7 +126,8 @@ class Stack:
         cells = [(row[column], kinds[column]) if column < len(row) else ("", EMPTY) for row, kinds in rows]
         if self.kinds[column] != NUMBER:
             return pa.array([cell if isinstance(cell, str) else f"{cell:.15g}" for cell, _ in cells], pa.string())
-        self.strays[column] += sum(its_kind not in (NUMBER, EMPTY, MISSING) for _, its_kind in cells)
+        numbered = enumerate(cells, self.count - len(rows))
+        self.strays[column] += [row for row, (_, its_kind) in numbered if its_kind not in (NUMBER, EMPTY, MISSING)]
         mark = self._marks.of(column)
         return np.array([number(cell, mark) if its_kind == NUMBER else math.nan for cell, its_kind in cells])
 
@@ -128,14 +145,18 @@ class Stacker:
         """The rows without data since the last stack."""
         self.rows: list[Row] | None = []
         """All of them, unless the table is longer than one that people type."""
+        self.aside: list[Row] = []
+        """The rows of a header that stood beside the data."""
+        self.lines = 0
         self._after_blank = False
 
     @property
     def open(self) -> Stack | None:
         return self.stacks[-1] if self.stacks and not self.below else None
 
-    def add(self, cells: Sequence[Cell]) -> None:
-        row = list(cells)
+    def add(self, cells: Row) -> None:
+        row = Line(cells)
+        row.number = self.lines = line_of(cells) or self.lines + 1
         while row and row[-1] == "":
             row.pop()
         after_blank, self._after_blank = self._after_blank, not row

@@ -14,16 +14,17 @@ import pyarrow.compute as pc
 
 from bench.basics.blocks import Array
 from bench.basics.errors import InputError
+from bench.basics.wording import counted
 from bench.files import cells, moments
 from bench.files.dialect import Marks
-from bench.files.headings import UNITS_LABEL, Heading, find_heading, names_and_units, with_labelled_rows
+from bench.files.headings import UNITS_LABEL, Heading, find_heading, is_units, names_and_units, with_labelled_rows
+from bench.files.leftovers import left_over
 from bench.files.recording import Column, Recording
 from bench.files.stacks import SUMMARY, Row, Stack, Stacker
 from bench.files.typed import typed_columns, value_of
+from bench.files.wrapped import unwrap
 
 MAX_METADATA = 300
-OVERLOAD = 9.89e37, 9.92e37
-"""SCPI instruments write 9.9e37 for an overload, and 9.91e37 for no number."""
 CLOCK_UNIT = "clock"
 """Marks a column of dates or clock times until the time base has been found."""
 
@@ -52,16 +53,15 @@ def assemble(stacker: Stacker, source: str, *, spaced: bool = False) -> tuple[Re
     """The recording, with no time base yet, and the place in the file of each of its columns."""
     tables, titles = _tables(stacker, spaced)
     if not tables:
-        raise InputError(f"{source}: holds no table of numbers; export the data as CSV, xlsx, UFF58 or TDMS")
+        raise InputError(f"{source}: holds no table of numbers; export the data as CSV or xlsx")
     data = max(tables, key=lambda table: table.count * (0.02 if table.stacks[0].is_title else 1))
     recording = Recording(source, [], typed=typed_columns(stacker, source, spaced=spaced))
     data.heading = with_labelled_rows(data.heading, _rows_before(data, stacker), len(data.stacks[0].kinds))
     others = [table for table in tables if table is not data]
-    for row in titles + [row for table in others for row in _as_titles(table)]:
-        _add_metadata(recording.metadata, row)
-    numeric = [table for table in others if cells.NUMBER in table.stacks[0].kinds and not table.stacks[0].is_title]
-    if left_out := sum(table.count for table in numeric if table.count > 1):
-        recording.warnings.append(f"{left_out} rows of shorter blocks with other columns were read as metadata")
+    kept = stacker.aside + titles + [row for table in others for row in _as_titles(table)]
+    dropped = [row for row in kept if not _add_metadata(recording.metadata, row)]
+    blocks = [(table.heading is not None, table.stacks) for table in others]
+    recording.warnings += left_over(data.stacks, blocks, titles, dropped)
     end = stacker.stacks[-1]
     label = str(next(filter(None, end.first_rows[0]), ""))
     if (
@@ -71,7 +71,14 @@ def assemble(stacker: Stacker, source: str, *, spaced: bool = False) -> tuple[Re
         and not SUMMARY.fullmatch(label)
     ):
         recording.warnings.append(f'the row "{label[:40]}" after the data was read as a footer')
-    return recording, _add_columns(recording, data, stacker.marks)
+    places = _add_columns(recording, data, stacker.marks)
+    short = [line for stack in data.stacks for line in stack.short]
+    if not unwrap(recording, short_rows=len(short)) and spaced and short:
+        recording.warnings.append(
+            f"{counted(len(short), 'row')} with fewer cells than the others, the first in line {short[0]}: "
+            "between spaces nothing tells which are missing, and they were taken to be the last"
+        )
+    return recording, places[: len(recording.columns)]
 
 
 def add_as_metadata(metadata: dict[str, str], stacker: Stacker, about: str) -> None:
@@ -100,15 +107,16 @@ def _add_columns(recording: Recording, table: _Table, marks: Marks) -> list[int]
     with ThreadPoolExecutor(os.cpu_count()) as threads:  # numpy joins the pieces without holding the interpreter
         numbers = list(threads.map(_joined, pieces))
     places: list[int] = []
+    befores = np.cumsum([0, *(stack.count for stack in table.stacks)]).tolist()
     for place, (name, unit, written) in enumerate(names_and_units(table.heading, width)):
         column = Column(name, unit, np.empty(0), source=recording.source, heading=written)
-        strays = sum(stack.strays[place] for stack in table.stacks)
+        strays = [
+            before + row for stack, before in zip(table.stacks, befores, strict=False) for row in stack.strays[place]
+        ]
         if (joined := numbers[place]) is None:
             strays += _fill_from_text(column, pieces[place], marks.of(place), recording)
         else:
-            column.values, overloads = joined
-            if overloads:
-                recording.warnings.append(f"{name or 'a column'} has {overloads} overload mark(s), read as empty")
+            column.values = joined
         if name and place >= filled and cells.kind(unit) == cells.NUMBER:  # a setting beside the heading
             recording.metadata[name] = unit
         elif (name and not name.isdecimal()) or column.text or np.isfinite(column.values).any():
@@ -116,7 +124,10 @@ def _add_columns(recording: Recording, table: _Table, marks: Marks) -> list[int]
             recording.columns.append(column)
             places.append(place)
         if strays:
-            recording.warnings.append(f"{column.name} has text in place of a number in {strays} rows, read as empty")
+            recording.warnings.append(
+                f"{column.name} has text in place of a number in {counted(len(strays), 'row')}, the first being "
+                f"data row {min(strays) + 1}; read as empty"
+            )
     if table.heading and width > named:
         recording.warnings.append(f"the rows have {width} cells, but the heading names {named}")
     return places
@@ -131,7 +142,11 @@ def _tables(stacker: Stacker, spaced: bool) -> tuple[list[_Table], list[Row]]:
         above, carried = carried, []
         above += stack.above
         goes_on = last is not None and last.goes_on_with(stack)
-        if following and not goes_on and stack.count == 1 and _is_no_data(stack, following):
+        if (
+            following
+            and stack.count == 1
+            and (_stands_above_units(stack, following) or (not goes_on and _is_no_data(stack, following)))
+        ):
             above.append(stack.first_rows[0])
             carried = above
             continue
@@ -150,6 +165,17 @@ def _tables(stacker: Stacker, spaced: bool) -> tuple[list[_Table], list[Row]]:
                     titles.append(row)
         last.add(stack)
     return list(tables.values()), titles + stacker.below
+
+
+def _stands_above_units(single: Stack, following: Stack) -> bool:
+    """Then it names the columns, even by numbers."""
+    if (
+        single.is_title
+        or len(following.above) != 1
+        or not len(single.kinds) == len(following.above[0]) == len(following.kinds)
+    ):
+        return False
+    return is_units([str(cell) for cell in following.above[0]])
 
 
 def _is_no_data(single: Stack, following: Stack) -> bool:
@@ -180,20 +206,15 @@ def _add_interruptions(table: _Table, like: Stack, rows: list[Row], titles: list
         table.add(holes)
 
 
-def _joined(pieces: list[Any]) -> tuple[Array, int] | None:
-    """The numbers, and how many were an instrument's mark for an overload. None if some of the pieces are text."""
+def _joined(pieces: list[Any]) -> Array | None:
+    """None if some of the pieces are text."""
     if not all(isinstance(piece, int | np.ndarray) for piece in pieces):
         return None
-    values = np.concatenate([np.full(piece, np.nan) if isinstance(piece, int) else piece for piece in pieces])
-    if np.einsum("i,i", values, values) < OVERLOAD[0] ** 2:  # one quick pass clears a column of ordinary numbers
-        return values, 0
-    overloaded = (np.abs(values) >= OVERLOAD[0]) & (np.abs(values) <= OVERLOAD[1])
-    values[overloaded | np.isinf(values)] = np.nan
-    return values, int(overloaded.sum())
+    return np.concatenate([np.full(piece, np.nan) if isinstance(piece, int) else piece for piece in pieces])
 
 
-def _fill_from_text(column: Column, pieces: list[Any], mark: str | None, recording: Recording) -> int:
-    """Returns how many cells of a column of numbers were text. `recording` has the columns to its left."""
+def _fill_from_text(column: Column, pieces: list[Any], mark: str | None, recording: Recording) -> list[int]:
+    """Returns the rows in which a column of numbers has text. `recording` has the columns to its left."""
     text = pc.utf8_trim_whitespace(pa.chunked_array([_as_text(piece) for piece in pieces], pa.string()))
     sample = [
         cell for cell in text.take(np.linspace(0, len(text) - 1, min(len(text), 200)).astype(int)).to_pylist() if cell
@@ -208,15 +229,14 @@ def _fill_from_text(column: Column, pieces: list[Any], mark: str | None, recordi
                 f'"{sample[0]}" in {column.name or "the time"} may be hours or minutes; '
                 "write (hh:mm) or (mm:ss) in its heading, or give --rate"
             )
-        return 0
+        return []
     words: list[str] = text.to_pylist()
     if 2 * sum(cells.kind(cell) != cells.TEXT for cell in sample) <= len(sample):
         column.values, column.text = np.full(len(words), np.nan), words
-        return 0
+        return []
     column.values = np.array([value_of(cell, column, mark) for cell in words])
-    return sum(
-        cells.kind(words[row]) not in (cells.EMPTY, cells.MISSING) for row in np.flatnonzero(np.isnan(column.values))
-    )
+    empty = np.flatnonzero(np.isnan(column.values)).tolist()
+    return [row for row in empty if cells.kind(words[row]) not in (cells.EMPTY, cells.MISSING)]
 
 
 def _as_text(piece: Any) -> Any:
@@ -249,9 +269,10 @@ def _is_named_in(row: Row, title: str) -> bool:
     return any(title == name or title.endswith(f" {name}") for name in names)
 
 
-def _add_metadata(metadata: dict[str, str], row: Row) -> None:
+def _add_metadata(metadata: dict[str, str], row: Row) -> bool:
+    """False if there is no room for it."""
     if len(metadata) >= MAX_METADATA:
-        return
+        return False
     words = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in row if cell != ""]
     line = "\t".join(words)[:2000].lstrip("#%/; \t")
     parts = re.split(r"\s*(?:[:=]\s*\t|(?<!\d)[:=]|\t)\s*", line, maxsplit=1)
@@ -259,3 +280,4 @@ def _add_metadata(metadata: dict[str, str], row: Row) -> None:
     value = value.replace("\t", " ").strip()
     if value and metadata.get(key) != value:
         metadata[key if key not in metadata else f"{key} ({len(metadata) + 1})"] = value
+    return True

@@ -26,7 +26,7 @@ MAX_TIMING_ERROR = 0.01
 """A new file begins when drift has taken a channel this many seconds from the file's even time axis."""
 
 _LEAD_IN = struct.Struct("<4sIIQQ")
-_STAMPS = ".time"
+STAMPS = ".time"
 
 
 @dataclass
@@ -113,8 +113,8 @@ class SegmentWriter:
                 "after_gap": block.after_gap,
             }
             if block.rate is None:
-                properties["time_channel"] = name + _STAMPS
-                yield ChannelObject(group, name + _STAMPS, block.times, {"unit_string": "s"} if first else None)
+                properties["time_channel"] = name + STAMPS
+                yield ChannelObject(group, name + STAMPS, block.times, {"unit_string": "s"} if first else None)
             else:
                 properties |= {"wf_start_offset": axis.start, "wf_increment": 1 / block.rate}
                 properties |= {"wf_xname": "Time", "wf_xunit_string": "s"}
@@ -138,19 +138,29 @@ def whole_length(path: Path) -> int:
     return length
 
 
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path}: is damaged; restore it from a copy")
+
+
+def cut_short(path: Path) -> InputError:
+    return InputError(f"{path}: was cut short while it was being read; restore it from a copy")
+
+
 def read_blocks(path: Path) -> Iterator[Block]:
     """Each channel of one file as a block. A torn last segment is left out."""
     if not (length := whole_length(path)):
         return
     with path.open("rb") as file:
         content = io.BytesIO(file.read(length))
+        if file.tell() < length:
+            raise cut_short(path)
     try:
         groups = TdmsFile.read(content).groups()
     except Exception as error:  # npTDMS raises whatever a damaged field leads to
-        raise InputError(f"{path}: is damaged ({error}); restore it from a copy") from None
+        raise damaged(path) from error
     channels = {channel.name: channel for channel in itertools.chain(*(group.channels() for group in groups))}
     for name, channel in channels.items():
-        if name.endswith(_STAMPS) or not len(channel):
+        if name.endswith(STAMPS) or not len(channel):
             continue
         properties, values = channel.properties, channel[:][None, :]
         after_gap = bool(properties.get("after_gap"))

@@ -27,6 +27,7 @@ from protocols.columns import ChannelSettings
 from protocols.fatigue.loads import LEAST_TURNING_POINTS, matrix_of, samples_of
 from protocols.fatigue.stored_count import StoredCount, as_run
 from protocols.fatigue.tally import NEED_THE_ULTIMATE, DamageRule, DamageSettings, Tally
+from protocols.pieces import statistics_of
 
 MOST_TURNING_POINTS = 2_000_000
 
@@ -97,11 +98,13 @@ def rainflow(recordings: Sequence[Recording], settings: RainflowSettings, findin
 def _counted(column: Column, settings: RainflowSettings, findings: Findings) -> Tally:
     _refuse_without_a_curve(settings, DamageSettings.model_fields)
     samples, rule = samples_of(column, findings), _rule(settings, column)
-    low, high = float(samples.min()), float(samples.max())
+    statistics = statistics_of([samples])
+    low, high = statistics.min, statistics.max
     tally = Tally(
         low, high if high > low else low + 1, _amount("gate", settings.gate, column, high - low) or 0, rule, {}
     )
-    tally.add(samples)
+    for piece in samples.pieces():
+        tally.add(piece)
     if rule is None:
         findings.remark("For a damage sum, give the S-N curve: knee_amplitude, knee_cycles and k.")
     return tally
@@ -140,7 +143,7 @@ def markov(recordings: Sequence[Recording], settings: MarkovSettings, findings: 
     """
     _refuse_without_a_curve(settings, ["knee_cycles", "miner", "critical_damage"])
     column = find_column(recordings, settings.channel)
-    matrix = matrix_of(column, samples_of(column, findings), settings.classes)
+    matrix = matrix_of(column, np.asarray(samples_of(column, findings)), settings.classes)
     length = settings.length or min(len(matrix.points), MOST_TURNING_POINTS)
     drawn = matrix.draw(length - length % 2, np.random.default_rng(settings.seed))
     rule, ultimate = _rule(settings, column), _ultimate(settings, column)

@@ -1,21 +1,34 @@
 """A recorded load, made ready for counting or for following."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from bench import Array, Column, Findings, InputError
+from bench import Array, Column, Findings, InputError, Samples, Stretch
 from bench.analysis.markov import MarkovMatrix
 
 LEAST_TURNING_POINTS = 20
 
 
-def samples_of(column: Column, findings: Findings) -> Array:
+def samples_of(column: Column, findings: Findings) -> Samples:
     """The numbers in order. Counting needs no rate."""
-    present = np.flatnonzero(np.isfinite(column.values))
-    if len(present) < 2:
+    if len(samples := column.samples) < 2:
         raise InputError(f"{column.source}: {column.name} holds fewer than two numbers; choose another channel")
-    if gaps := len({*column.breaks, *present[1:][np.diff(present) > 1].tolist()}):
+    if column.timing:
+        gaps = sum(_is_a_gap(*pair) for pair in pairwise(column.timing))
+    else:
+        present = np.flatnonzero(np.isfinite(column.values))
+        gaps = len({*column.breaks, *present[1:][np.diff(present) > 1].tolist()})
+    if gaps:
         findings.remark(f"{column.name} has {gaps} gap(s). It was joined across them, so their cycles are missing.")
-    return column.values[present]
+    return samples
+
+
+def _is_a_gap(before: Stretch, after: Stretch) -> bool:
+    """A mere change of rate is none."""
+    if after.rate == before.rate:
+        return after.missing != 0
+    return not 0 < after.start - before.start - (before.length - 1) * before.step <= 1.6 * max(before.step, after.step)
 
 
 def matrix_of(column: Column, samples: Array, classes: int) -> MarkovMatrix:

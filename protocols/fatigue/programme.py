@@ -92,7 +92,7 @@ def programme_of(settings: ProgrammeSettings, random: np.random.Generator | None
 
 def _history(settings: ProgrammeSettings, path: Path, findings: Findings) -> tuple[Array, MarkovMatrix | None]:
     column = find_column([read_recording(path)], settings.channel)
-    stress = samples_of(column, findings)
+    stress = np.asarray(samples_of(column, findings))
     if not np.ptp(stress):
         raise InputError(f"{path}: {column.name} does not vary; choose another channel")
     if settings.amplitude:

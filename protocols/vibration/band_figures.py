@@ -5,25 +5,30 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from bench import Array, Findings
+from bench import Array, Findings, Samples
 from bench.analysis import GRAVITY
-from protocols.vibration.band_rms import AT_THE_ENDS, FEWEST_CYCLES, FIRM, BandRms
+from protocols.vibration.band_rms import AT_THE_ENDS, FEWEST_CYCLES, FIRM, PIECE, BandRms
 from protocols.vibration.isolation import Isolation
+from protocols.vibration.lines import Piece, Transform
 
 HANN_WIDTH = 1.5
 """A tone on a line has the density of its power spread over so many lines."""
 FEW_CYCLES = 50
 """With fewer of the band's lowest frequency, the displacement of white noise scatters by about a tenth or more."""
+LONGEST = 2**22
+"""Samples in a piece that is lengthened for the sake of a slow tone."""
 
 
 class BandFigures:
-    def __init__(self, stretches: list[Array], view: Isolation, band_from: float | None, findings: Findings) -> None:
+    def __init__(self, stretches: list[Samples], view: Isolation, band_from: float | None, findings: Findings) -> None:
         self._stretches, self._view, self._findings = stretches, view, findings
         self._rate, self._spacing = view.spectra.rate, float(view.spectra.frequencies[1])
         self._seconds = max(map(len, stretches)) / self._rate
         self._floor, self._band_from = FEWEST_CYCLES / self._seconds, band_from
         self._low = max(band_from or 1.5 * self._spacing, self._floor)
-        self._rms = BandRms(stretches, self._rate, self._low)
+        slow = None if band_from else _slow_tone(max(stretches, key=len), self._rate, self._low)
+        self._rms = BandRms(stretches, self._rate, self._low, min(8 * self._rate / slow, LONGEST) if slow else 0.0)
+        self._sharpness = 1 / self._rms.seconds
         self.peak_frequency = self._peak_frequency()
 
     def _peak_frequency(self) -> float | None:
@@ -44,7 +49,7 @@ class BandFigures:
         if not own.any():
             return None
         line = float(view.frequencies[np.where(own, density, 0).argmax()])
-        digits = math.ceil(math.log10(30 * self._seconds))  # the record tells no more
+        digits = math.ceil(math.log10(30 / self._sharpness))  # the record tells no more
         tone, power = self._strongest_tone(origins, sums)
         if power > HANN_WIDTH * self._spacing * density[own].max() and abs(tone - line) > self._spacing:
             self._findings.remark(
@@ -56,14 +61,14 @@ class BandFigures:
         if not sums[-1]:
             return line
         first, median, third = origins[np.searchsorted(sums, np.array([0.25, 0.5, 0.75]) * sums[-1]) - 1]
-        if third - first > 0.5 / self._seconds:
+        if third - first > 0.5 * self._sharpness:
             return line
         return round(float(median), digits)
 
     def _strongest_tone(self, origins: Array, sums: Array) -> tuple[float, float]:
         """The frequency from which the most power stems, as sharply as the record tells, and that power."""
-        starts, ends = np.searchsorted(origins, [origins - 0.25 / self._seconds, origins + 0.25 / self._seconds])
-        powers = np.where(origins >= self._floor, sums[ends] - sums[starts], 0)
+        starts, ends = np.searchsorted(origins, [origins - self._sharpness / 4, origins + self._sharpness / 4])
+        powers = np.where(origins >= FEWEST_CYCLES * self._sharpness, sums[ends] - sums[starts], 0)
         best = int(powers.argmax())
         middle = np.searchsorted(sums, sums[starts[best]] + powers[best] / 2) - 1
         return float(origins[middle]), float(powers[best])
@@ -71,14 +76,14 @@ class BandFigures:
     def _cumulated(self, *, with_ends: bool, near: float | None = None) -> tuple[Array, Array]:
         """The origins in the band, in order, and the power up to each. `near` narrows it to a line on either side."""
         _, origins, power = self._rms.lines(with_ends=with_ends)
-        low, slack = self._band_from or 1.5 / self._seconds, 0.05 / self._seconds
+        low, slack = self._band_from or 1.5 * self._sharpness, 0.05 * self._sharpness
         inside = (origins >= low - slack) & (origins <= self._view.high + slack)
         if near is not None:
             inside &= np.abs(origins - near) < self._spacing
         order = np.argsort(origins[inside], kind="stable")
         return origins[inside][order], np.append(0, np.cumsum(power[inside][order]))
 
-    def integrate(self, in_g: float, second_opinion: list[Array] | None) -> None:
+    def integrate(self, in_g: float, second_opinion: list[Samples] | None) -> None:
         """`second_opinion` is the same record with its gaps filled in another way, if it has any."""
         findings, low, high = self._findings, self._low, min(self._view.high, self._rate / 2)
         rms = self._rms
@@ -116,10 +121,9 @@ class BandFigures:
         frequencies, origins, power = self._rms.lines()
         above = origins >= self._low
         velocity = np.sum(power[above] / origins[above] ** 2)
-        some = frequencies < 4 * self._low + 32 / self._seconds
+        some = frequencies < 4 * self._low + 32 * self._sharpness
         frequencies, origins, power = frequencies[some], origins[some], power[some]
-        stands_out = power > 100 * ndimage.median_filter(power, 21, mode="mirror")
-        tones = stands_out & (np.abs(origins - frequencies) < 1 / self._seconds) & (origins >= self._floor)
+        tones = _are_tones(frequencies, origins, power, self._sharpness)
         lowest = origins[tones & (power > 0.003 * origins**2 * velocity)].min(initial=self.peak_frequency or math.inf)
         return float(lowest) if lowest < 1.3 * self._low else None
 
@@ -141,6 +145,24 @@ class BandFigures:
                 f"The record holds {low * self._seconds:.0f} cycles of {low:.4g} Hz. That will do for tones, but the "
                 "velocity and displacement of noise down there scatter by a tenth or more."
             )
+
+
+def _are_tones(frequencies: Array, origins: Array, power: Array, sharpness: float) -> np.ndarray:
+    stands_out = power > 100 * ndimage.median_filter(power, 21, mode="mirror")
+    return np.asarray(stands_out & (np.abs(origins - frequencies) < sharpness) & (origins >= FEWEST_CYCLES * sharpness))
+
+
+def _slow_tone(stretch: Samples, rate: float, below: float) -> float | None:
+    """The lowest tone that the pieces of a long stretch might be too short for. It is sought among block means."""
+    if len(stretch) <= PIECE:
+        return None
+    block = 2 ** min(int(math.log2(max(rate / below / 4, 1))), math.ceil(math.log2(len(stretch) / 2**15)), 16)
+    whole = stretch[: min(len(stretch) // block, PIECE) * block]
+    means = np.concatenate([piece.reshape(-1, block).mean(axis=1) for piece in whole.pieces()])
+    lines = Transform(Piece(Samples.of(means)), rate / block, 0.5)
+    tones = _are_tones(lines.frequencies, lines.origins, lines.power, rate / len(whole))
+    slow = lines.origins[tones & (lines.origins < below) & (lines.power > 1e-4 * lines.power.sum())]
+    return float(slow.min()) if len(slow) else None
 
 
 def say_what_was_seen(rms: BandRms, findings: Findings) -> None:

@@ -1,13 +1,13 @@
 """Filling in a few missing samples of a vibration, at high frequencies as well as at low ones."""
 
-from itertools import pairwise
+import functools
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from bench import Array
+from bench import Array, Samples
 
 ORDER = 48
 PIECE = 2**15
@@ -15,20 +15,34 @@ PIECE = 2**15
 ROUNDS = 4
 
 
-def bridged(samples: Array, *, with_noise: bool) -> Array:
+def bridged(samples: Samples, *, with_noise: bool) -> Samples:
     """With each NaN replaced by the value that an autoregressive model of the samples around it makes most likely.
 
     A straight line or a spline would cut the peaks of whatever has few samples in a cycle, and spread the error over
     the whole spectrum. The model restores tones and resonances. What it cannot predict, broadband noise, is lost,
     unless `with_noise` draws as much of it anew: right for a mean power, but not for a waveform.
     """
-    filled, random = samples.copy(), np.random.default_rng(0) if with_noise else None
     edges = np.linspace(0, len(samples), -(-len(samples) // PIECE) + 1).astype(int)
-    for first, end in pairwise(edges):
-        if np.isnan(samples[first:end]).any():
-            before = min(first, 4 * ORDER)
-            filled[first:end] = _piece(samples[first - before : end + 4 * ORDER], random)[before:][: end - first]
-    return filled
+
+    @functools.cache
+    def fillings(number: int) -> tuple[np.ndarray, Array]:
+        """The places of a piece's holes, and their values."""
+        first, end = edges[number : number + 2]
+        before = min(first, 4 * ORDER)
+        around = np.asarray(samples[first - before : end + 4 * ORDER])
+        holes = np.flatnonzero(np.isnan(around[before:][: end - first]))
+        random = np.random.default_rng(number) if with_noise else None
+        return first + holes, _piece(around, random)[before + holes] if len(holes) else np.empty(0)
+
+    def read(first: int, end: int) -> Array:
+        values = np.array(samples[first:end])
+        for number in range(np.searchsorted(edges, first, "right") - 1, np.searchsorted(edges, end)):
+            places, found = fillings(number)
+            inside = (places >= first) & (places < end)
+            values[places[inside] - first] = found[inside]
+        return values
+
+    return Samples(len(samples), read)
 
 
 def _piece(samples: Array, random: np.random.Generator | None) -> Array:

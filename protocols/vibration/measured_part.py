@@ -1,12 +1,14 @@
 """Which part of a stored run an analysis takes, and finding that part among the samples."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from typing import Literal, TypeVar, cast
 
 import numpy as np
 
-from bench import Array, Column, Findings, InputError, Recording, Settings, StoredRun
+from bench import Column, Findings, InputError, Recording, Samples, Settings, StoredRun
+from protocols.pieces import pieces_of
 from protocols.quantities import in_g
 
 
@@ -50,46 +52,64 @@ def choose_part(
     return run, False, cast("S", as_given)
 
 
-def stored_rate(run: StoredRun, channel: str) -> float | None:
-    return next((block.rate for block in run.blocks() if channel in block.names), None)
-
-
-def lead_column(run: StoredRun, recording: Recording, name: str) -> tuple[Column, Array, float]:
-    """The channel by which the run steered, with its times and rate."""
-    column, rate = recording.column(name), stored_rate(run, name)
-    if column.times is None or column.rate is None or rate is None:
+def lead_column(run: StoredRun, recording: Recording, name: str) -> tuple[Column, float]:
+    """The channel by which the run steered, with its rate."""
+    column, rate = recording.column(name), run.rate(name)
+    if rate is None or column.rate is None or not column.timing:
         raise InputError(f"{recording.source}: has no samples of {name}; restore the run from a copy")
     if not math.isclose(column.rate, rate, rel_tol=1e-6):
         raise InputError(f"{recording.source}: was measured at {rate:.7g} Hz; leave out --rate, or set part=all")
-    return column, column.times, rate
+    return column, rate
 
 
-def beside(lead: Column, column: Column, g: float = 1.0) -> Array:
-    """An acceleration's samples, row for row with the lead's, in a unit of which a g has `g`."""
+def before(column: Column, time: float) -> int:
+    """How many of its samples were taken before this time."""
+    stretch = column.timing[max(bisect.bisect_right(column.timing, time, key=lambda each: each.start) - 1, 0)]
+    return stretch.first + min(max(math.ceil((time - stretch.start) / stretch.step), 0), stretch.length)
+
+
+def beside(lead: Column, column: Column, g: float = 1.0) -> Samples:
+    """An acceleration's samples, one for each of the lead's, in a unit of which a g has `g`."""
     scale = in_g(column.unit)
-    if scale is None or column.rate != lead.rate or len(column.values) != len(lead.values):
+    if scale is None or column.rate != lead.rate:
         raise InputError(
             f"{column.source}: {column.name} is no acceleration that was sampled with {lead.name}; "
             "choose another channel, or set part=all"
         )
-    return column.values * (scale * g)
+    samples, factor = column.samples, scale * g
+    if [each[:2] for each in column.timing] != [each[:2] for each in lead.timing]:  # one has lost readings of its own
+        if len(column.values) != len(lead.values):
+            raise InputError(
+                f"{column.source}: {column.name} was not sampled with {lead.name}; "
+                "choose another channel, or set part=all"
+            )
+        samples = Samples.of(column.values[np.isfinite(lead.values)])
+    return samples.mapped(lambda values: values * factor)
 
 
-def cut(source: str, samples: Array, spans: Sequence[slice]) -> list[Array]:
-    stretches = [samples[..., span] for span in spans]
-    if not stretches or not all(stretch.size and np.isfinite(stretch).all() for stretch in stretches):
+def cut(source: str, samples: Samples, spans: Sequence[slice]) -> list[Samples]:
+    stretches = [samples[span] for span in spans]
+    if (
+        not stretches
+        or not all(map(len, stretches))
+        or not all(np.isfinite(each).all() for each in pieces_of(stretches))
+    ):
         raise InputError(f"{source}: samples of the measured part are missing; set part=all for those that there are")
     return stretches
 
 
-def locate(samples: Array, times: Array, between: tuple[float, float], count: int, squares: float) -> slice:
+def locate(samples: Samples, lead: Column, between: tuple[float, float], count: int, squares: float) -> slice:
     """The `count` samples that start `between` two times and whose sum of squares is nearest to this one.
 
     Times alone do not tell to the sample where a run measured: those that it stores are off by up to 10 ms.
     """
-    first, last = (int(each) for each in np.searchsorted(times, between))
-    sums = np.append(0, np.cumsum(samples[first : last + count] ** 2))
-    if len(sums) <= count:  # the last samples did not reach the disk
+    first, last = (before(lead, each) for each in between)
+    if first + count > len(samples):  # the last samples did not reach the disk
         return slice(first, len(samples))
-    start = first + int(np.abs(sums[count:] - sums[:-count] - squares).argmin())
+    coming = np.asarray(samples[first + count : last + count])
+    going = np.asarray(samples[first : first + len(coming)])
+    sums = sum(piece @ piece for piece in samples[first : first + count].pieces()) + np.cumsum(
+        np.append(0, coming**2 - going**2)
+    )
+    start = first + int(np.abs(sums - squares).argmin())
     return slice(start, start + count)

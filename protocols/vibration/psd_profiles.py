@@ -7,11 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from bench import Hertz, InputError, Settings, Unit, find_column, read_recording
+from bench import Findings, Hertz, InputError, Settings, Unit, find_column, read_recording
 from bench.analysis import Spectra
 from bench.analysis.bands import octave_bands
 from bench.analysis.profiles import Profile, damped_cosine_spectrum
 from protocols.quantities import in_g
+from protocols.vibration.even_samples import even_samples
 
 _TREMOR = np.geomspace(2, 30, 97)
 BUNDLED = {
@@ -71,7 +72,8 @@ def from_recording(path: Path, hints: Recorded, low: float | None, high: float |
     """
     try:
         column = find_column([read_recording(path, hints.rate)], hints.channel, "recorded.channel")
-        rate, stretches = column.stretches()
+        samples = even_samples(column, Findings(), for_power=True)
+        rate, stretches = samples.rate, [np.asarray(stretch) for stretch in samples.stretches]
     except InputError as error:
         raise ValueError(str(error).replace("--rate HZ", "recorded.rate")) from None
     if (scale := in_g(hints.unit or column.unit)) is None:

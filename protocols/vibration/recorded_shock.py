@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Findings, Hertz, InputError, Plot, Recording, Series, analyzer, find_column
-from bench.analysis.shocks import natural_frequencies, shock_spectrum
+from bench import Array, Column, Findings, Hertz, InputError, Plot, Recording, Samples, Series, analyzer, find_column
+from bench.analysis.shocks import natural_frequencies, shock_spectrum_of_pieces
 from protocols.columns import ChannelSettings
+from protocols.pieces import statistics_of
 from protocols.quantities import in_g
 from protocols.vibration import stored_pulses
-from protocols.vibration.even_samples import even_samples
+from protocols.vibration.even_samples import even_samples, rates_of
 from protocols.vibration.measured_part import PartSettings, choose_part
 
 
@@ -43,21 +44,18 @@ def srs(recordings: Sequence[Recording], settings: SrsSettings, findings: Findin
     unit = "g" if measured else column.unit
     if run and measured:
         rate, pulse = stored_pulses.last_pulse(run, recordings[0], column, settings.remove_mean, findings)
-        stretches = [pulse]
+        stretches = [(rate, Samples.of(pulse))]
     else:
-        samples = even_samples(column, findings)
-        if len(values := np.concatenate(samples.stretches)) < 8:
-            raise InputError(f"{column.source}: {column.name} has fewer than 8 samples, too few to show a shock")
-        offset = values.mean() if settings.remove_mean else 0.0
-        rate, stretches = samples.rate, [stretch - offset for stretch in samples.stretches]
-        findings.result("peak", np.abs(values - offset).max(), unit)
-        if len(stretches) > 1:
-            findings.remark("A shock that lies in a long gap, or across one, is missed or misjudged.")
+        stretches = _without_offset(column, settings.remove_mean, findings)
+        rate = max(own for own, _ in stretches)
     if unit and in_g(unit) is None:
         findings.remark(f"{unit} is not a unit of acceleration, but the samples were taken to be one.")
     frequencies = _frequencies(settings, rate)
-    each = [shock_spectrum(stretch, rate, frequencies, settings.q) for stretch in stretches]
-    positive, negative = np.max([[one.positive, one.negative] for one in each], axis=0)
+    positive, negative = peaks = np.zeros((2, len(frequencies)))
+    for own, stretch in stretches:
+        if (held := frequencies <= own / 2).any():
+            found = shock_spectrum_of_pieces(stretch.pieces(), own, frequencies[held], settings.q)
+            peaks[:, held] = np.maximum(peaks[:, held], [found.positive, found.negative])
     maximax = np.maximum(positive, negative)
     findings.result("srs_peak", maximax.max(), unit)
     findings.result("srs_peak_frequency", frequencies[maximax.argmax()] if maximax.any() else None, "Hz")
@@ -69,6 +67,25 @@ def srs(recordings: Sequence[Recording], settings: SrsSettings, findings: Findin
     series = [Series("positive", frequencies, positive), Series("negative", frequencies, negative)]
     title, label = f"Shock response spectrum, Q = {settings.q:g}", f"Peak acceleration ({unit or '1'})"
     findings.plot(Plot(title, "Natural frequency (Hz)", label, series, log_x=True, log_y=True))
+
+
+def _without_offset(column: Column, remove_mean: bool, findings: Findings) -> list[tuple[float, Samples]]:
+    """Each stretch with its rate. It adds their peak to the results."""
+    rates = rates_of(column)
+    stretches = [(rate, each) for rate in rates for each in even_samples(column, findings, rate=rate).stretches]
+    statistics = statistics_of(stretch for _, stretch in stretches)
+    if statistics.count < 8:
+        raise InputError(f"{column.source}: {column.name} has fewer than 8 samples, too few to show a shock")
+    offset = statistics.mean if remove_mean else 0.0
+    findings.result("peak", max(statistics.max - offset, offset - statistics.min), column.unit)
+    if len(stretches) > 1:
+        findings.remark("A shock that lies in a long gap, or across one, is missed or misjudged.")
+    if len(rates) > 1:
+        findings.remark(
+            f"Each stretch was evaluated at its own rate. Those at {min(rates):.7g} Hz read low above "
+            f"{min(rates) / 10:.4g} Hz, and add nothing above {min(rates) / 2:.4g} Hz."
+        )
+    return [(rate, stretch.mapped(lambda values: values - offset)) for rate, stretch in stretches]
 
 
 def _frequencies(settings: SrsSettings, rate: float) -> Array:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Findings, Hertz, InputError, Plot, Recording, Series, analyzer, find_column
-from bench.analysis import Spectra, Statistics
+from bench import Array, Findings, Hertz, InputError, Plot, Recording, Samples, Series, analyzer, find_column
+from bench.analysis import Spectra
 from bench.analysis.bands import OCTAVE, octave_bands
 from protocols.columns import ChannelSettings
+from protocols.pieces import pieces_of, statistics_of
 from protocols.quantities import in_g
 from protocols.vibration import stored_full_level, stored_levels
 from protocols.vibration.amplitudes import MIDDLES, amplitude_plot, class_counts
@@ -51,8 +52,8 @@ def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findin
     RMS, kurtosis, crest factor and the amplitude distribution are those of the samples, with the mean removed,
     whatever the band. For an acceleration, velocity and displacement RMS are the roots of the areas under PSD/ω² and
     PSD/ω⁴ in the band. They, and the frequency of a tone at the peak, come from one transform of the whole record,
-    without its linear drift, in which each line is reassigned to the frequency that its power stems from. Of a run of
-    random-psd, the time at full level is evaluated.
+    or of overlapping pieces of a long one, without its linear drift, in which each line is reassigned to the frequency
+    that its power stems from. Of a run of random-psd, the time at full level is evaluated.
     """
     run, measured, settings = choose_part(recordings, settings, findings, ["random-psd"], "control_rms")
     column = find_column(recordings, settings.channel or (run.settings["controls"][0] if run else None))
@@ -65,8 +66,7 @@ def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findin
         if samples.bridged and in_g(unit):
             second_opinion = even_samples(column, Findings()).stretches
     view = _spectra(column.source, rate, stretches, settings, findings, fewest=2)
-    statistics, figures = Statistics(), BandFigures(stretches, view, settings.band_from, findings)
-    statistics.add(values := np.concatenate(stretches))
+    statistics, figures = statistics_of(stretches), BandFigures(stretches, view, settings.band_from, findings)
     findings.result("rms", statistics.deviation, unit)
     findings.result("peak_frequency", figures.peak_frequency, "Hz")
     findings.result("kurtosis", statistics.kurtosis)
@@ -78,7 +78,7 @@ def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findin
     elif not unit:
         findings.remark(f"If {column.name} is an acceleration, --unit COLUMN=UNIT adds its velocity and displacement.")
     if statistics.deviation:
-        shares = class_counts(values, statistics) / statistics.count
+        shares = sum(class_counts(piece, statistics) for piece in pieces_of(stretches)) / np.array(statistics.count)
         findings.plot(amplitude_plot("Amplitudes", column.name, shares))
         for middle, share in zip(MIDDLES[shares > 0], shares[shares > 0], strict=True):
             row = {"amplitude": middle * statistics.deviation, "share": 100 * share}
@@ -87,7 +87,7 @@ def psd(recordings: Sequence[Recording], settings: PsdSettings, findings: Findin
 
 @analyzer(OctaveSettings)
 def octaves(recordings: Sequence[Recording], settings: OctaveSettings, findings: Findings) -> None:
-    """RMS in octave bands or their fractions, from one transform of the whole record, without its linear drift.
+    """RMS in octave bands or their fractions, from transforms of the whole record, without its linear drift.
 
     Centres are base-ten ones, counted from 1000 Hz. Each band is three lines wide or more. Its edges are sharp,
     unlike those of a filter bank: each line is reassigned to the frequency that its power stems from, so a tone falls
@@ -181,7 +181,7 @@ def _report_gain(view: Isolation, findings: Findings) -> None:
 
 
 def _level(source: str, rate: float, pairs: list[Array], settings: SpectrumSettings, findings: Findings) -> Measurement:
-    segment = choose_segment(source, rate, pairs, settings, findings, fewest=4)
+    segment = choose_segment(source, rate, list(map(Samples.of, pairs)), settings, findings, fewest=4)
     measurement = Measurement(rate, segment, *band_of(rate, segment, settings, findings))
     for pair in pairs:
         measurement.add(pair, after_gap=True)
@@ -189,11 +189,12 @@ def _level(source: str, rate: float, pairs: list[Array], settings: SpectrumSetti
 
 
 def _spectra(
-    source: str, rate: float, stretches: list[Array], settings: SpectrumSettings, findings: Findings, fewest: int
+    source: str, rate: float, stretches: list[Samples], settings: SpectrumSettings, findings: Findings, fewest: int
 ) -> Isolation:
     segment = choose_segment(source, rate, stretches, settings, findings, fewest)
-    spectra = Spectra(rate, segment, len(np.atleast_2d(stretches[0])))
+    spectra = Spectra(rate, segment, len(np.atleast_2d(stretches[0][:1])))
     for stretch in stretches:
-        spectra.add(stretch, after_gap=True)
+        for number, piece in enumerate(stretch.pieces()):
+            spectra.add(piece, after_gap=not number)
     findings.remark(f"{spectra.averages} averages of {segment} samples at {rate:.7g} Hz.")
     return Isolation(spectra, *band_of(rate, segment, settings, findings))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pydantic import Field
 
-from bench import Array, Findings, Hertz, InputError
+from bench import Findings, Hertz, InputError, Samples
 from protocols.vibration.even_samples import usual_length
 from protocols.vibration.measured_part import PartSettings
 
@@ -24,10 +24,10 @@ class SpectrumSettings(PartSettings):
 
 
 def choose_segment(
-    source: str, rate: float, stretches: list[Array], settings: SpectrumSettings, findings: Findings, fewest: int
+    source: str, rate: float, stretches: list[Samples], settings: SpectrumSettings, findings: Findings, fewest: int
 ) -> int:
     """For the sake of a low band, the default grows until the record holds only `fewest` segments end to end."""
-    lengths = np.array([stretch.shape[-1] for stretch in stretches])
+    lengths = np.array([len(stretch) for stretch in stretches])
     low, high = settings.band_from or 0.0, settings.band_to or math.inf
     if low > high:
         raise InputError(f"band_from is {low:g} Hz, above band_to at {high:g} Hz; exchange them")

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bench import Array, Column, Findings, InputError, Recording, StoredRun
-from protocols.vibration.measured_part import beside, cut, lead_column, locate, stored_rate
+from bench import Column, Findings, InputError, Recording, Samples, StoredRun
+from protocols.pieces import statistics_of
+from protocols.vibration.measured_part import beside, cut, lead_column, locate
 from protocols.vibration.random_psd import FULL_LEVEL
 from protocols.vibration.random_settings import RandomPsdSettings
 
@@ -20,24 +21,24 @@ def as_run(run: StoredRun) -> dict[str, Any]:
         if len(lines) < 2:
             return {}
         low, high, spacing = float(lines[0]), float(lines[-1]), float(np.diff(lines).min())
-    rate = stored_rate(run, run.settings["controls"][0])
+    rate = run.rate(run.settings["controls"][0])
     return {"band_from": low, "band_to": high, "segment": 2 * round(rate / spacing / 2) if rate else None}
 
 
 def at_full_level(
     run: StoredRun, recording: Recording, column: Column, findings: Findings
-) -> tuple[float, list[Array]]:
+) -> tuple[float, list[Samples]]:
     """The rate, and a channel's stretches at full level, in g. It adds those of the run's results that they give."""
     controls = run.settings["controls"]
-    lead, times, rate = lead_column(run, recording, controls[0])
+    lead, rate = lead_column(run, recording, controls[0])
     control = beside(lead, lead)
-    spans = [locate(control, times, (at - 3.0, at + 0.5), count, squares) for at, count, squares in _holds(run)]
+    spans = [locate(control, lead, (at - 3.0, at + 0.5), count, squares) for at, count, squares in _holds(run)]
 
-    def stretches(column: Column) -> list[Array]:
+    def stretches(column: Column) -> list[Samples]:
         return cut(recording.source, beside(lead, column), spans)
 
     def variance(name: str) -> float:
-        return float(np.concatenate(stretches(recording.column(name))).var())
+        return statistics_of(stretches(recording.column(name))).deviation ** 2
 
     findings.result("control_rms", math.sqrt(np.mean([variance(name) for name in controls])), "g")
     if "response_rms" in run.results:

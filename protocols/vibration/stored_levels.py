@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bench import Array, Column, Findings, Recording, StoredRun
+from bench import Array, Column, Findings, Recording, Samples, StoredRun
 from bench.analysis import GRAVITY
 from bench.analysis.glitches import wild_samples
-from protocols.vibration.measured_part import beside, cut, lead_column, locate, stored_rate
+from protocols.vibration.measured_part import before, beside, cut, lead_column, locate
 from protocols.vibration.random_level import (
     NEAR,
     WILD_FROM,
@@ -26,7 +26,7 @@ SLACK = 0.05
 
 
 def as_run(run: StoredRun) -> dict[str, Any]:
-    plan, rate = _plan(run), stored_rate(run, "table")
+    plan, rate = _plan(run), run.rate("table")
     segment = max(round(rate / plan.resolution), 8) if rate else None
     return {"band_from": plan.band_from, "band_to": plan.band_to, "segment": segment}
 
@@ -35,24 +35,29 @@ def level_stretches(
     run: StoredRun, recording: Recording, base: Column, response: Column, findings: Findings
 ) -> tuple[float, list[tuple[str, list[Array]]]]:
     """The rate, and each finished level's name with what was measured of both channels, in m/s²."""
-    lead, times, rate = lead_column(run, recording, "table")
-    table, payload = beside(lead, lead, GRAVITY), beside(lead, recording.column("payload"), GRAVITY)
+    lead, rate = lead_column(run, recording, "table")
+    table, payload = (np.array(beside(lead, each, GRAVITY)) for each in (lead, recording.column("payload")))
     plan, journals, found = _plan(run), _journals(run), []
     for (label, _, target), row, events in zip(programme(plan), _rows(run), journals, strict=False):
-        during = slice(*np.searchsorted(times, [events[0]["time"] - SLACK, events[-1]["time"] + SLACK]))
+        during = slice(before(lead, events[0]["time"] - SLACK), before(lead, events[-1]["time"] + SLACK))
         if (wild := wild_samples(part := table[during], WILD_FROM * target)).any():
             part[wild] = np.interp(np.flatnonzero(wild), np.flatnonzero(~wild), part[~wild])
             findings.remark("table gave one or more wild readings, which were replaced from their neighbours.")
         if noted := events[-1]["state"].get("level_spans"):
-            spans = [locate(table, times, (at - SLACK, at + SLACK), count, squares) for at, count, squares in noted]
+            spans = [
+                locate(Samples.of(table), lead, (at - SLACK, at + SLACK), count, squares)
+                for at, count, squares in noted
+            ]
         else:
-            spans = _retraced(events, table, times, rate, target, plan.hold)
+            spans = _retraced(events, table, lead, rate, target, plan.hold)
             if len(spans) == 1:
                 spans = [_matched(spans[0], np.array([table, payload]), row, rate)]
-            spans = [piece for span in spans for piece in _between_gaps(span, lead.breaks)]
+            spans = [piece for span in spans for piece in _between_gaps(span, lead)]
         found.append((label, spans))
-    both = np.array([table if each is lead else beside(lead, each, GRAVITY) for each in (base, response)])
-    return rate, [(label, cut(recording.source, both, spans)) for label, spans in found]
+    both = Samples.of(
+        np.stack([table if each is lead else np.asarray(beside(lead, each, GRAVITY)) for each in (base, response)])
+    )
+    return rate, [(label, list(map(np.asarray, cut(recording.source, both, spans)))) for label, spans in found]
 
 
 def tabulate(run: StoredRun, measurements: list[Measurement], as_it_was: bool, findings: Findings) -> None:
@@ -103,9 +108,9 @@ def _journals(run: StoredRun) -> list[list[Event]]:
     return journals
 
 
-def _retraced(events: list[Event], table: Array, times: Array, rate: float, target: float, hold: float) -> list[slice]:
+def _retraced(events: list[Event], table: Array, lead: Column, rate: float, target: float, hold: float) -> list[slice]:
     """Runs of version 0.1.0 do not note their spans, so the rule by which they began to measure is applied again."""
-    bounds = np.searchsorted(times, [event["time"] for event in events]).tolist()
+    bounds = [before(lead, event["time"]) for event in events]
     window, left, spans = round(WINDOW * rate), round(hold * rate), []
     for first, end in zip(bounds[:-2:2], bounds[1:-1:2], strict=False):  # those that a pause ended
         starts = range(first, end - window // 2, window)
@@ -130,6 +135,7 @@ def _matched(span: slice, both: Array, row: dict[str, Any], rate: float) -> slic
     return span
 
 
-def _between_gaps(span: slice, breaks: tuple[int, ...]) -> list[slice]:
+def _between_gaps(span: slice, lead: Column) -> list[slice]:
+    breaks = [each.first for each in lead.timing if each.missing != 0]
     bounds = [span.start, *(each for each in breaks if span.start < each < span.stop), span.stop]
     return [slice(first, end) for first, end in pairwise(bounds)]

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from bench import Array, Column, Findings, Recording, StoredRun
-from protocols.vibration.measured_part import beside, cut, lead_column, stored_rate
+from bench import Array, Column, Findings, Recording, Samples, StoredRun
+from protocols.vibration.measured_part import before, beside, cut, lead_column
 from protocols.vibration.shock import PER_OCTAVE, Frame, ShockSettings, mean_magnitude
 
 LATEST = 0.5
@@ -14,7 +14,7 @@ LATEST = 0.5
 
 
 def as_run(run: StoredRun) -> dict[str, Any]:
-    plan, rate = ShockSettings.model_validate(run.settings), stored_rate(run, "control")
+    plan, rate = ShockSettings.model_validate(run.settings), run.rate("control")
     low, high = Frame(plan, rate).band if rate else (None, None)
     return {"q": plan.q, "band_from": low, "band_to": high, "per_octave": PER_OCTAVE, "remove_mean": True}
 
@@ -23,11 +23,11 @@ def last_pulse(
     run: StoredRun, recording: Recording, column: Column, remove_mean: bool, findings: Findings
 ) -> tuple[float, Array]:
     """The rate, and a channel's samples around the last pulse, in g. It adds the results of all the pulses."""
-    lead, times, rate = lead_column(run, recording, "control")
+    lead, rate = lead_column(run, recording, "control")
     plan, table = ShockSettings.model_validate(run.settings), run.manifest["tables"]["pulses"]
     frame, control, signs = Frame(plan, rate), beside(lead, lead), plan.signs
     ends = {
-        event["state"]["pulses"]: int(np.searchsorted(times, event.get("end", event["time"])))
+        event["state"]["pulses"]: before(lead, event.get("end", event["time"]))
         for event in run.events()
         if event["kind"] == "checkpoint" and "pulses" in event["state"]
     }
@@ -36,7 +36,7 @@ def last_pulse(
         for row in table["rows"]
         if row["pulse"] in ends and (span := _span(frame, control, ends[row["pulse"]], row, signs[row["pulse"] - 1]))
     }
-    pulses = cut(recording.source, beside(lead, column), list(spans.values()))
+    pulses = [np.asarray(each) for each in cut(recording.source, beside(lead, column), list(spans.values()))]
     pulses = [pulse - pulse.mean() for pulse in pulses] if remove_mean else pulses
     if len(pulses) < len(table["rows"]):
         findings.remark(f"Only {len(pulses)} of the run's {len(table['rows'])} pulses could be found again.")
@@ -55,11 +55,11 @@ def last_pulse(
     return rate, pulses[-1]
 
 
-def _span(frame: Frame, control: Array, end: int, row: dict[str, Any], sign: int) -> slice | None:
+def _span(frame: Frame, control: Samples, end: int, row: dict[str, Any], sign: int) -> slice | None:
     """Where the pulse is most like the target, and then to the sample where it has the figures of its row."""
     size, reach = len(frame.target), round(frame.during.sum() / 4)
     first = max(end - size - round(LATEST * frame.rate), 0)
-    near = control[first : end + round(0.05 * frame.rate)]
+    near = np.asarray(control[first : end + round(0.05 * frame.rate)])
     if len(near) < size or not np.isfinite(near).all():
         return None
     likeness = sign * signal.correlate(near - near.mean(), frame.target, "valid")

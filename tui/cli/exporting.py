@@ -10,7 +10,7 @@ from tui.cli import options
 
 def export(
     folder: options.RunFolder,
-    kind: Annotated[str, Option("--format", metavar="csv|parquet|uff|xlsx")],
+    kind: Annotated[str, Option("--format", metavar="csv|mat|mf4|parquet|uff|xlsx")],
     out: Annotated[Path, Option("--out", metavar="PATH", help="The file to write.")],
     channels: Annotated[list[str] | None, Option("--channels", metavar="A,B", help="By default, all.")] = None,
     start: Annotated[

@@ -125,11 +125,11 @@ WAYS = {
 }
 
 
-@pytest.mark.parametrize("mapped", [False, True])
+@pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("way", WAYS)
-def test_it_reads_like_the_clean_file(way, mapped, monkeypatch):
-    if mapped:  # as a large file is
-        monkeypatch.setattr(containers, "MAPPED_FROM", 1)
+def test_it_reads_like_the_clean_file(way, large, monkeypatch):
+    if large:
+        monkeypatch.setattr(containers, "LARGE_FROM", 1)
     force = opened(WAYS[way]).column("FORCE")
     np.testing.assert_array_equal(force.numbers(), FORCE)
     assert (force.name, force.unit, force.rate, force.breaks) == ("Force", "N", pytest.approx(100), ())
@@ -139,7 +139,7 @@ def test_it_reads_like_the_clean_file(way, mapped, monkeypatch):
 def test_the_only_foreign_word_may_stand_at_the_end_of_a_long_file(encoding):
     rows = [(f"{row / 100:.2f}", "1.5") for row in range(400_000)]
     recording = opened(text(rows=rows, after="\nОператор: Анна\n").encode(encoding))
-    assert Path("file.dat").stat().st_size > containers.MAPPED_FROM
+    assert Path("file.dat").stat().st_size > containers.LARGE_FROM
     assert (recording.metadata, len(recording.column("Force").values)) == ({"Оператор": "Анна"}, 400_000)
 
 

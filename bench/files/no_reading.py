@@ -1,0 +1,75 @@
+"""The numbers that instruments and loggers write where they have no reading."""
+
+import numpy as np
+
+from bench.basics.blocks import Array
+from bench.files.recording import Recording, set_timing
+from bench.files.samples import Filled, Samples
+from bench.files.stretches import without_empty_cells
+
+HUGE = 1e30
+"""No measurement is as large. SCPI writes 9.9e37 for an overload, and others 1e38, 1.7e38 or their largest number."""
+_NINES = [float("9" * digits + ending) for digits in range(3, 10) for ending in ("", ".9", ".99", ".999")]
+MARKS = frozenset(
+    {*_NINES, *(-each for each in _NINES), -1e6, -1e9, -999.25, -32768.0, 32767.0, -(2.0**31), 2.0**31 - 1}
+)
+"""These may be readings, and are taken for marks only if they stand far apart from the rest."""
+ALONE = frozenset({-1e6, -9999.0, -99999.0, -999999.0})
+"""Even if the channel has nothing else, as where no sensor was plugged in."""
+APART = 3
+"""Times the span of the other values."""
+
+
+def clear_marks(recording: Recording) -> None:
+    """Make their cells empty, with a warning."""
+    for column in recording.columns:
+        marked, marks = _marked(column.values) if column.text is None and len(column.values) else (None, [])
+        if marked is None:
+            continue
+        timing = column.timing if column.rate or column.times is not None else ()
+        numbers = np.isfinite(column.values)
+        told, column.values = marked & numbers, np.where(marked, np.nan, column.values)
+        if timing:
+            set_timing(column, without_empty_cells(timing, Filled(Samples.of(column.values[numbers]))), of_rows=False)
+        if told.any():
+            what = "overload mark(s)" if min(map(abs, marks)) >= HUGE else "mark(s) for no reading"
+            recording.warnings.append(
+                f"{column.name} has {np.count_nonzero(told)} {what}, such as {marks[-1]:.10g}, the first in data row "
+                f"{told.argmax() + 1}; read as empty"
+            )
+
+
+def _marked(values: Array) -> tuple[np.ndarray | None, list[float]]:
+    rest, marks = values, []
+    while len(rest) and np.isfinite(ends := _ends(rest)).any() | np.isinf(ends).any():
+        if (huge := np.abs(ends) >= HUGE).any():
+            marks += [float(each) for each in rest[np.isfinite(rest) & (np.abs(rest) >= HUGE)][:1]] or [
+                float(ends[huge][0])
+            ]
+            rest = rest[np.abs(rest) < HUGE]
+            continue
+        suspects = [float(each) for each in set(ends) if _is_a_mark(each)]
+        if not suspects:
+            break
+        others = rest[np.isfinite(rest) & ~np.isin(rest, suspects)]
+        if len(others) >= 5:
+            low, high = _ends(others)
+            suspects = [
+                each
+                for each in suspects
+                if max(low - each, each - high) > APART * (high - low) and abs(each) > 2 * max(-low, high)
+            ]
+        elif len(others) or not set(suspects) <= ALONE:
+            break
+        if not suspects:
+            break
+        marks, rest = marks + suspects, rest[~np.isin(rest, suspects)]
+    return (np.isin(values, marks) | (np.abs(values) >= HUGE) if marks else None), marks
+
+
+def _ends(values: Array) -> Array:
+    return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+
+def _is_a_mark(value: float) -> bool:
+    return value in MARKS or (float(f"{value:.7g}") in MARKS and value == np.float32(value))

@@ -1,0 +1,103 @@
+"""A stored channel a piece at a time, so that a run may be longer than memory."""
+
+import functools
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nptdms import TdmsFile
+
+from bench.basics.blocks import Array
+from bench.basics.errors import BenchError, InputError
+from bench.store.segments import STAMPS, cut_short, damaged, sample_files, whole_length
+
+
+@dataclass(frozen=True)
+class Series:
+    """What one file holds of one channel."""
+
+    path: Path
+    name: str
+    count: int
+    start: float
+    step: float | None
+    """None if each sample has a stamp."""
+    after_gap: bool
+
+
+class SampleFiles:
+    """As they were when this was made. A run that is still going may add to them meanwhile."""
+
+    def __init__(self, folder: Path) -> None:
+        self._lengths = {path: length for path in sample_files(folder) if (length := whole_length(path))}
+        self._channels = functools.lru_cache(maxsize=2)(self._open)
+        self.series: dict[str, list[Series]] = {}
+        for path in self._lengths:
+            for name, channel in self._channels(path).items():
+                if len(channel) and not name.endswith(STAMPS):
+                    stated = channel.properties
+                    if "time_channel" not in stated and not {"wf_increment", "wf_start_offset"} <= stated.keys():
+                        raise damaged(path)
+                    timing = (
+                        stated.get("wf_start_offset", 0.0),
+                        stated.get("wf_increment"),
+                        bool(stated.get("after_gap")),
+                    )
+                    self.series.setdefault(name, []).append(Series(path, name, len(channel), *timing))
+
+    def values(self, series: Series, first: int, end: int) -> Array:
+        return self._read(series.path, series.name, first, end)
+
+    def stamps(self, series: Series) -> Array:
+        return self._read(series.path, series.name + STAMPS, 0, series.count)
+
+    def _open(self, path: Path) -> dict[str, Any]:
+        try:
+            file = TdmsFile.open(io.BufferedReader(_Start(path, self._lengths[path])))
+        except BenchError:
+            raise
+        except Exception as error:  # npTDMS raises whatever a damaged field leads to
+            raise damaged(path) from error
+        return {channel.name: channel for group in file.groups() for channel in group.channels()}
+
+    def _read(self, path: Path, name: str, first: int, end: int) -> Array:
+        try:
+            values: Array = self._channels(path)[name].read_data(first, end - first)
+        except BenchError:
+            raise
+        except Exception as error:
+            raise damaged(path) from error
+        if len(values) != end - first:
+            raise damaged(path)
+        return values
+
+
+class _Start(io.RawIOBase):
+    """So many bytes of a file, which is open only while they are read."""
+
+    def __init__(self, path: Path, length: int) -> None:
+        self._path, self._length, self._at = path, length, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = offset + (0, self._at, self._length)[whence]
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        room = memoryview(buffer).cast("B")[: max(self._length - self._at, 0)]
+        try:
+            with self._path.open("rb") as file:
+                file.seek(self._at)
+                got = file.readinto(room)
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be read ({error.strerror}); restore it from a copy") from None
+        if got < len(room):
+            raise cut_short(self._path)
+        self._at += got
+        return got
