@@ -60,7 +60,7 @@ def _western_or_central(data: bytes) -> str:
     for page, languages in _ALPHABETS.items():
         text = data.decode(page, errors="replace").lower()
         letters = set(re.findall(r"[^\x00-\x7f](?=[a-z])|(?<=[a-z])[^\x00-\x7f]", text)) - set(_IN_UNITS)
-        letters |= set(re.findall(r"(?<=[a-z])[³¹º](?=[a-z])", text))
+        letters |= set(re.findall(r"(?<=[a-z])[³¹º](?=[^\W\d]|¿)", text))
         misfits[page] = min(len(letters - set(language)) for language in languages)
     if misfits["cp1250"] == misfits["cp1252"] and _CENTRAL_WORDS.search(data.decode("cp1250", errors="replace")):
         return "cp1250"

@@ -33,9 +33,8 @@ def read_table(
     start, sample = 0, _sample(text, source)
     if declared := re.match(rb'"?sep=(.)"?[,;\t]*\r?\n', text, re.I):
         start, delimiter = declared.end(), declared[1].decode("latin-1")
-    elif delimiter is None and (ends := ends_of_fields(sample)):
-        text, delimiter = spread(text, ends), SPACES
-        sample = _sample(text, source)
+    elif delimiter is None and (ends := ends_of_fields(sample)) and (parted := spread(text, ends)) is not text:
+        text, delimiter, sample = parted, SPACES, _sample(parted, source)
     delimiter = delimiter or find_delimiter(sample, decimal)
     rows = (
         split(line[:4000], delimiter)

@@ -15,6 +15,9 @@ _TOUCHING = re.compile(rf"(?<!\S)[+-]?(?:{_REAL}|\d+)(?:[+-](?:{_REAL}))+(?!\S)"
 _SIGN = re.compile(r"(?<=[\d.,])(?=[+-])")
 _END = re.compile(r"(?<=[\d.*])(?=[ +-]|$)")
 _FIELD = re.compile(rf" *(?:[+-]?(?:{_REAL}|\d+)|\*+|)")
+_ONE_CELL = re.compile(r"\.\d\d?\.|(?<!\S)[+-]?\d{1,3}(\.\d{3}){2,}(?!\S)|(?<!\S)\d+(-\d\d?){1,2}(?!\S)")
+"""Dates, grouped thousands and labels such as 12-1, which would pass for numbers that touch."""
+NARROWEST = 3
 _CHARACTERS = "0123456789.,+-eEdD* "
 
 
@@ -26,27 +29,34 @@ def parted_at_signs(line: str) -> str:
 def ends_of_fields(lines: Sequence[str]) -> list[int]:
     """The places at which the fields end. None at all unless the lines are plain numbers in such fields."""
     numeric = [line.rstrip() for line in lines if line.strip() and not line.strip(_CHARACTERS)]
-    if len(numeric) < max(2, len([line for line in lines if line.strip()]) / 2):
+    if len(numeric) < max(1, len([line for line in lines if line.strip()]) / 2):
         return []
     length = Counter(map(len, numeric)).most_common(1)[0][0]
     full = [line for line in numeric if len(line) == length]
     if 2 * len(full) <= len(numeric) or length > 4000:
         return []
     full = full[:: len(full) // 500 + 1]
-    seen = sorted({end.start() for line in full for end in _END.finditer(line)})
+    if any(_ONE_CELL.search(line) or ("." in line and "," in line) for line in full):
+        return []
+    seen = Counter(end.start() for line in full for end in _END.finditer(line))
     points = max(line.count(".") for line in full)
     equal = list(range(length // points, length + 1, length // points)) if points and not length % points else []
     decimals = len(full[0]) - full[0].rfind(".")
     alike = sorted({*seen, *(point.start() + decimals for point in re.finditer(r"\.", full[0]))})
-    for ends in (seen, equal, alike):
-        spans = list(pairwise([0, *ends]))
-        if (
-            len(ends) > 1
-            and ends[-1] == length
-            and all(_FIELD.fullmatch(line, *span) for line in full for span in spans)
-        ):
-            return ends
+    whole_numbers = not points and min(seen.values(), default=0) > 0.6 * len(full)
+    for ends in (sorted(seen), equal, alike):
+        if len(ends) > 1 and ends[-1] == length and min(np.diff([0, *ends])) >= NARROWEST:
+            fields = [[line[first:end] for first, end in pairwise([0, *ends])] for line in full]
+            if all(_are_numbers(each, may_cut=whole_numbers) for each in fields):
+                return ends
     return []
+
+
+def _are_numbers(fields: list[str], *, may_cut: bool) -> bool:
+    """What reads as one number is not cut in two, unless most lines show that whole numbers end there."""
+    words = "".join(fields).split()
+    cuts_one = all(map(_FIELD.fullmatch, words)) and words != " ".join(fields).split()
+    return all(map(_FIELD.fullmatch, fields)) and (may_cut or not cuts_one)
 
 
 def spread(text: Content, ends: Sequence[int]) -> Content:

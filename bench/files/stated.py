@@ -77,9 +77,9 @@ def hold_against_the_header(recording: Recording) -> None:
 def _statements(metadata: Mapping[str, str]) -> Iterator[tuple[str, str, str]]:
     """Each name, with the unit that it carries and its value."""
     for key, text in metadata.items():
-        if key.startswith("title") and (words := re.fullmatch(r"(\D{2,30}) (\d.*)", text)):
-            key, text = words.groups()
         key = re.sub(r" \(\d+\)$", "", key)
+        if words := re.fullmatch(r"([^\W\d]\D{1,30}?)[ :=]+(\.?\d.*)", text):  # a name of several words, between spaces
+            key, text = words[1] if key == "title" else f"{key} {words[1]}", words[2]
         while more := re.fullmatch(
             r"(.*?\d.*?)[,;]? ([A-Za-z][A-Za-z _]{0,30}?) ?[=:] ?(\S.*)", text[:200]
         ):  # NPTS=9, DT=1

@@ -29,7 +29,7 @@ _SIGNS = {
     "WAV": rb"(RIFF|RIFX|RF64)....WAVE",
     "Parquet": rb"PAR1\x15",
     "TDMS": rb"TDSm",
-    "MATLAB": rb".{124}(\0[\1\2]IM|[\1\2]\0MI)|" + _MATLAB_4,
+    "MATLAB": rb"MATLAB \d\.\d MAT-f|.{124}(\0[\1\2]IM|[\1\2]\0MI)|" + _MATLAB_4,
     "HDF5": rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n",
     "MDF4": rb"(MDF     |UnFinMF )4\.",
     "RPC III": rb"FORMAT[ \0]{26}(BINARY|ASCII)",

@@ -109,7 +109,7 @@ def _segments(body: bytes, line: int, separator: str, mark: str) -> Iterator[_Se
         line += header[0].count(b"\n") if header else 0
         if names := re.match(rb"\s*X_Value.*\n", rows):
             heading, rows, line = names[0].lstrip(), rows[names.end() :], line + names[0].count(b"\n")
-        if rows.strip(b" \t,\n"):
+        if rows.strip(b" \t,\n") and (header or heading):
             yield _Segment(_header(header[0], separator) if header else {}, heading, rows, line, mark)
         line += rows.count(b"\n")
 
