@@ -133,5 +133,5 @@ def _gunzipped(data: Content, room: int, path: Path) -> bytes:
 def _too_large(path: Path | str, room: int) -> InputError:
     return InputError(
         f"{path}: unpacks to more than {room / 1e6:.0f} MB, the limit for a file of its size; "
-        "if it is what you meant, unpack it yourself, or save it without compression"
+        "if it is what you meant, unpack it yourself, or save it without compression or empty space"
     )

@@ -14,6 +14,7 @@ from bench.files import cells
 from bench.files.containers import MAX_COLUMNS, MAX_LINE_BYTES, Content
 from bench.files.dialect import SPACES, Marks, find_delimiter, split
 from bench.files.fixed_width import ends_of_fields, spread
+from bench.files.headings import with_numbered_columns_named
 from bench.files.recording import Recording
 from bench.files.side_header import without_a_side_header
 from bench.files.stacks import Line, Row, Stack, Stacker
@@ -60,6 +61,10 @@ def read_table(
     _refuse_commas_of_both_kinds(recording, delimiter)
     if torn:
         recording.warnings.append(f'the last line, "{torn[:60]}", is cut short, and its numbers were left out')
+    elif _may_be_torn(sample, delimiter):
+        recording.warnings.append(
+            f'the last line, "{sample[-1][:60]}", has no end, and its last number may be cut short'
+        )
     return recording, places
 
 
@@ -110,12 +115,21 @@ def _torn_last_line(lines: list[str], delimiter: str) -> str:
         return len(row), re.sub(r"\d", "0", re.sub(r"^[+-]?\d*", "", row[-1])).replace("-", "+")
 
     (count, ending), usual = form(lines[-1]), {form(line) for line in lines[-21:-1]}
-    first = split(lines[-1][:4000], delimiter)[:1]
-    if len({each for each, _ in usual}) > 1 or not first or not re.match(r"[+-]?\d", first[0]):
+    first = list(filter(None, split(lines[-1][:4000], delimiter)))[:1]
+    if len({each for each, _ in usual}) > 1 or not first or not re.match(r"[+-]?\d|-$", first[0]):
         return ""
     whole, full = usual.pop()
     fewer_digits = not usual and count == whole and ending != full and full.startswith(ending) and "00" in full
     return lines[-1].strip() if count < whole or fewer_digits else ""
+
+
+def _may_be_torn(lines: list[str], delimiter: str) -> bool:
+    """Where numbers vary in length: the last is shorter than all those before it, and a tenth of them or less."""
+    lasts = [(split(line[:4000], delimiter) or [""])[-1] for line in lines[-21:]]
+    if len(lasts) < 21 or not all(re.fullmatch(r"[+-]?\d+(\.\d*)?", each) for each in lasts):
+        return False
+    *before, last = (abs(float(each)) for each in lasts)
+    return len(lasts[-1]) < min(map(len, lasts[:-1])) and 0 < last < 0.11 * min(before)
 
 
 def _rows(piece: bytes, lines_before: int, delimiter: str, source: str) -> Iterator[Row]:
@@ -135,7 +149,7 @@ def _rows(piece: bytes, lines_before: int, delimiter: str, source: str) -> Itera
 
 def _add_rows(stacker: Stacker, rows: list[Row], source: str) -> None:
     if not stacker.lines:
-        rows, stacker.aside = without_a_side_header(rows)
+        rows, stacker.aside = without_a_side_header(with_numbered_columns_named(rows))
     for row in rows:
         stacker.add(row)
     if len(stacker.below) + len(stacker.stacks) > MAX_ROWS_WITHOUT_DATA:

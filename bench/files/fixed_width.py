@@ -32,12 +32,17 @@ def ends_of_fields(lines: Sequence[str]) -> list[int]:
     if len(numeric) < max(1, len([line for line in lines if line.strip()]) / 2):
         return []
     length = Counter(map(len, numeric)).most_common(1)[0][0]
-    full = [line for line in numeric if len(line) == length]
-    if 2 * len(full) <= len(numeric) or length > 4000:
+    body = numeric[next(at for at, line in enumerate(numeric) if len(line) == length) :]
+    body = body[: -1 if len(body[-1]) < length else None][:: len(body) // 500 + 1]  # the last line may break off
+    full = [line for line in body if len(line) == length]
+    if (
+        2 * len(full) <= len(body)
+        or length > 4000
+        or any(_ONE_CELL.search(line) or {".", ","} <= set(line) for line in body)
+    ):
         return []
-    full = full[:: len(full) // 500 + 1]
-    if any(_ONE_CELL.search(line) or ("." in line and "," in line) for line in full):
-        return []
+    if all(" ".join(line.split()) == line and all(map(_FIELD.fullmatch, line.split())) for line in body):
+        return []  # single spaces part these, and they are of one length by chance
     seen = Counter(end.start() for line in full for end in _END.finditer(line))
     points = max(line.count(".") for line in full)
     equal = list(range(length // points, length + 1, length // points)) if points and not length % points else []
@@ -46,17 +51,20 @@ def ends_of_fields(lines: Sequence[str]) -> list[int]:
     whole_numbers = not points and min(seen.values(), default=0) > 0.6 * len(full)
     for ends in (sorted(seen), equal, alike):
         if len(ends) > 1 and ends[-1] == length and min(np.diff([0, *ends])) >= NARROWEST:
-            fields = [[line[first:end] for first, end in pairwise([0, *ends])] for line in full]
-            if all(_are_numbers(each, may_cut=whole_numbers) for each in fields):
+            misfits = [line for line in body if not _fits(line, ends, may_cut=whole_numbers)]
+            if len(misfits) <= len(body) // 100 and all(len(line) not in ends for line in misfits):
                 return ends
     return []
 
 
-def _are_numbers(fields: list[str], *, may_cut: bool) -> bool:
+def _fits(line: str, ends: list[int], *, may_cut: bool) -> bool:
     """What reads as one number is not cut in two, unless most lines show that whole numbers end there."""
-    words = "".join(fields).split()
-    cuts_one = all(map(_FIELD.fullmatch, words)) and words != " ".join(fields).split()
-    return all(map(_FIELD.fullmatch, fields)) and (may_cut or not cuts_one)
+    fields, words = [line[first:end] for first, end in pairwise([0, *ends])], line.split()
+    parted = " ".join(fields).split()
+    if len(line) not in ends or not all(map(_FIELD.fullmatch, fields)):
+        return False
+    cuts_one = all(map(_FIELD.fullmatch, words))
+    return parted == words or ((may_cut or not cuts_one) and not any(re.match(r"0\d+\.", each) for each in parted))
 
 
 def spread(text: Content, ends: Sequence[int]) -> Content:
@@ -72,6 +80,10 @@ def spread(text: Content, ends: Sequence[int]) -> Content:
         stops = stops - padded
     fitting = plain & np.isin(stops - starts, ends)
     starts, stops = starts[fitting], stops[fitting]
+    for first, end in pairwise([0, *ends[:-1]]):  # a field that ends in a space is all spaces
+        loose = np.flatnonzero((starts + end < stops) & (data[np.minimum(starts + end - 1, len(data) - 1)] == ord(" ")))
+        astray = loose[(data[starts[loose, None] + np.arange(first, end)] != ord(" ")).any(axis=1)]
+        starts, stops = np.delete(starts, astray), np.delete(stops, astray)
     places = np.concatenate([(starts + end)[starts + end < stops] for end in ends[:-1]])
     blank = places[data[places - 1] == ord(" ")]
     touching = places[data[places] != ord(" ")]

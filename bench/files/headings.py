@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bench.files.cells import TEXT, UNIT, kind
-from bench.files.stacks import Row, Stack
+from bench.files.stacks import SUMMARY, Row, Stack
 
 TIME_NAME = re.compile(
     r"time(?![rs])|timestamp|zeit|время|temps|tiempo|elapsed|\b(czas|čas|idő|vrijeme|timp)\b"
@@ -17,6 +17,8 @@ TIME_NAME = re.compile(
 _BRACKETED = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _SEPARATED = re.compile(r"(.+?)(\s*,\s*|\s*/\s*|\s+in\s+|\s+|_)(\S+)")
 _SPOILT = re.compile(r"(?:[<>~≈] ?|[a-z.]+ )-?\d[\d.,eE+]*|\d[\d.,]*[*?]")
+_A_STATEMENT = re.compile(r"[^\d(\[]{1,40}[:=] ?[\d.].*")
+"""Such as `dt = 0.01 s`, above a column with no name."""
 _WORDS = {
     r"micromet\w+": "um", r"millimet\w+": "mm", r"nanomet\w+": "nm", r"microsec\w*": "us", r"millisec\w*": "ms",
     "seconds?": "s", "volts?": "V", "amps|amperes?": "A", "newtons?": "N", "deg ?c": "degC", "deg ?f": "degF",
@@ -52,7 +54,7 @@ def find_heading(above: Sequence[Row], stack: Stack, *, spaced: bool, strict: bo
         names_at = units_at - 1 if units_at - 1 in near else near[-1]
         if units_at == len(above) - 1 or len(rows[units_at]) >= len(stack.value_columns) > 1:
             span = range(min(names_at - (names_at in joined), units_at), max(names_at, units_at) + 1)
-            return Heading(tuple(rows[names_at]), tuple(map(_bare_unit, rows[units_at])), span)
+            return Heading(tuple(rows[names_at]), tuple(map(bare_unit, rows[units_at])), span)
     if not naming:
         return None
     at = max(naming, key=lambda at: (_likeness(rows[at], stack), at))
@@ -70,7 +72,20 @@ def with_labelled_rows(heading: Heading | None, before: Sequence[Row], width: in
         names = ("", *next((row for row in rows if _NAMES_LABEL.fullmatch(row[0])), [""] * width)[1:])
     elif heading and any(heading.units[:1]):
         return heading
-    return Heading(names, ("", *map(_bare_unit, units[1:])), heading.rows if heading else range(0))
+    return Heading(names, ("", *map(bare_unit, units[1:])), heading.rows if heading else range(0))
+
+
+def with_numbered_columns_named(rows: list[Row]) -> list[Row]:
+    """pandas heads columns that have no names with 0, 1, 2, and its index with nothing."""
+    top = [[cell if isinstance(cell, str) else f"{cell:.15g}" for cell in row] for row in rows[:4]]
+    if len(top) < 4 or not top[0] or any(len(row) != len(top[0]) for row in top):
+        return rows
+    indexed = not top[0][0] and [row[0] for row in top[1:]] == ["0", "1", "2"]
+    numbers = top[0][indexed:]
+    fractions = len(numbers) > 2 and all(re.search(r"\d[.,]\d", cell) for row in top[1:] for cell in row)
+    if numbers == [str(number) for number in range(len(numbers))] and (indexed or fractions):
+        rows[0][:] = [*(["index"] if indexed else []), *(f"column {number}" for number in numbers)]
+    return rows
 
 
 def names_and_units(heading: Heading | None, width: int) -> list[tuple[str, str, str]]:
@@ -92,10 +107,10 @@ def name_and_unit(cell: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(cell):
         if match[1] and ": " in (match[2] or match[3] or ""):  # a note, such as (S/N: 2012)
             return name_and_unit(match[1])
-        return match[1].rstrip(" ,/_"), _bare_unit(match[2] or match[3] or "")
+        return match[1].rstrip(" ,/_"), bare_unit(match[2] or match[3] or "")
     for at in (match.start() for match in re.finditer(r"[,/ _]", cell)):
         if at and (match := _SEPARATED.fullmatch(cell[at - 1 :])) and len(match[1]) == 1:
-            name, separator, unit = cell[:at], match[2], _bare_unit(match[3])
+            name, separator, unit = cell[:at], match[2], bare_unit(match[3])
             timed = TIME_NAME.search(cell) and re.fullmatch(r"[mµμun]?s|sec|min|h", unit)
             if UNIT.fullmatch(unit) and separator == "_" and (timed or len(unit) > 1):
                 return cell, unit
@@ -152,6 +167,8 @@ def _names_the_columns(row: list[str], stack: Stack, strict: bool, above_units: 
     words = [cell for cell in named if kind(cell) == TEXT]
     if strict:
         return len(words) == len(columns) and len(set(words)) > 1
+    if (len(words) < len(named) and SUMMARY.fullmatch(row[0])) or (len(row) == 1 and _A_STATEMENT.fullmatch(row[0])):
+        return False
     if (len(row) == 1 and len(stack.kinds) > 1) or (row[0].endswith(":") and len(words) < len(named)):
         return False
     numbered = len(named) == len(columns) and (
@@ -174,7 +191,7 @@ def is_units(row: list[str]) -> bool:
     )
 
 
-def _bare_unit(cell: str) -> str:
+def bare_unit(cell: str) -> str:
     unit = (cell[1:-1] if cell[:1] + cell[-1:] in ("()", "[]") else cell).strip()
     spelt = (symbol for word, symbol in _WORDS.items() if re.fullmatch(word, unit, re.I))
     return "" if unit in _NO_UNIT else next(spelt, unit)

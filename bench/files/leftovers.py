@@ -28,7 +28,9 @@ def left_over(
         for stack in stacks:
             first, numbers = stack.first_rows[0], stack.kinds.count(NUMBER)
             labelled = next(filter(None, stack.kinds), TEXT) == TEXT
-            if stack.is_title:
+            if stack.is_title or (
+                labelled and stack.lists_settings and line_of(first) < min(lines) and (not headed or stack.count <= 10)
+            ):
                 rows = max(stack.count - KEPT_ROWS, 0)
             elif sum(each.count for each in stacks) > 1 or (amid(first) and numbers > 1) or not (headed or labelled):
                 rows = stack.count
@@ -54,7 +56,7 @@ def left_over(
 
 def _looks_like_data(row: Row, amid_data: bool) -> bool:
     text = _text(row)
-    if amid_data and re.match(r"[^\w#%/]*\d", text):
+    if amid_data and re.match(r"[^\w#%/]*\d", text) and len(re.findall(r"[^\W\d]{3,}", text)) < 2:
         return True
     return (
         len(_NUMBER.findall(text)) > 1

@@ -10,9 +10,8 @@ from bench.files.stretches import without_empty_cells
 HUGE = 1e30
 """No measurement is as large. SCPI writes 9.9e37 for an overload, and others 1e38, 1.7e38 or their largest number."""
 _NINES = [float("9" * digits + ending) for digits in range(3, 10) for ending in ("", ".9", ".99", ".999")]
-MARKS = frozenset(
-    {*_NINES, *(-each for each in _NINES), -1e6, -1e9, -999.25, -32768.0, 32767.0, -(2.0**31), 2.0**31 - 1}
-)
+_ENDS_OF_BITS = [-(2.0**15), 2.0**15 - 1, 2.0**16 - 1, -(2.0**31), 2.0**31 - 1, 2.0**32 - 1]
+MARKS = frozenset({*_NINES, *(-each for each in _NINES), *_ENDS_OF_BITS, -1e6, -1e9, -999.25, -6999.0, -7999.0})
 """These may be readings, and are taken for marks only if they stand far apart from the rest."""
 ALONE = frozenset({-1e6, -9999.0, -99999.0, -999999.0})
 """Even if the channel has nothing else, as where no sensor was plugged in."""
@@ -53,18 +52,20 @@ def _marked(values: Array) -> tuple[np.ndarray | None, list[float]]:
             break
         others = rest[np.isfinite(rest) & ~np.isin(rest, suspects)]
         if len(others) >= 5:
-            low, high = _ends(others)
-            suspects = [
-                each
-                for each in suspects
-                if max(low - each, each - high) > APART * (high - low) and abs(each) > 2 * max(-low, high)
-            ]
+            suspects = [each for each in suspects if _stands_apart(each, others, len(rest))]
         elif len(others) or not set(suspects) <= ALONE:
             break
         if not suspects:
             break
         marks, rest = marks + suspects, rest[~np.isin(rest, suspects)]
     return (np.isin(values, marks) | (np.abs(values) >= HUGE) if marks else None), marks
+
+
+def _stands_apart(suspect: float, others: Array, count: int) -> bool:
+    """Three nines are also a speed or a duty, so they must be rare besides."""
+    low, high = _ends(others)
+    rare = abs(suspect) > 1000 or len(others) > 0.8 * count
+    return rare and max(low - suspect, suspect - high) > APART * (high - low) and abs(suspect) > 2 * max(-low, high)
 
 
 def _ends(values: Array) -> Array:

@@ -11,6 +11,9 @@ from bench.basics.blocks import Array
 from bench.files.recording import Column, set_timing
 from bench.files.stretches import Stretch, rate_of, times_of
 
+JITTER = 0.7
+"""Steps by which a part's start may be off, with no sample missing."""
+
 
 @dataclass
 class Part:
@@ -76,7 +79,7 @@ def _stretches(parts: list[Part]) -> tuple[Stretch, ...]:
             stretches.append(Stretch(0, length, start, rate_of(step), step))
         elif not math.isclose(step, (last := stretches[-1]).step, rel_tol=1e-7):
             stretches.append(Stretch(first, length, start, rate_of(step), step, None))
-        elif abs(late) < 0.5 + slack / step:
+        elif min(abs(late), abs((start - last.start) / step - last.length)) < JITTER + slack / step:
             stretches[-1] = last._replace(length=last.length + length)
         else:
             known = late > 0 and abs(late - round(late)) < 0.1 and slack < step / 2

@@ -58,17 +58,21 @@ def _at_one_rate(stamps: Stamps, signals: Sequence[Array], expected: float | Non
     rounded = stamps.fit(rounded=True)
     if stamps.shared:
         fit = rounded or stamps.fit(rounded=False) or stamps.fit(rounded=False, in_packets=True)
-        return Sampling(fit.timing, True) if fit else Sampling()
+        return _as_fitted(fit, coarse=True) if fit else Sampling()
     exact = stamps.fit(rounded=False)
-    if exact and rounded and rounded.only_rounded and len(rounded.timing) < len(exact.timing):
+    if exact and rounded and len(exact.timing) > len(rounded.timing) + (0 if rounded.only_rounded else 20):
         return _dropped_or_rounded(exact, rounded, signals, expected)
-    fit = exact or rounded
-    return Sampling(fit.timing, fit.only_rounded) if fit else Sampling()
+    return _as_fitted(fit, coarse=fit.only_rounded) if (fit := exact or rounded) else Sampling()
+
+
+def _as_fitted(fit: Fit, *, coarse: bool) -> Sampling:
+    doubt = f"the times slip by a step near data row {fit.slip + 1}, so a row may be missing there" if fit.slip else ""
+    return Sampling(fit.timing, coarse, doubt)
 
 
 def _dropped_or_rounded(exact: Fit, rounded: Fit, signals: Sequence[Array], expected: float | None) -> Sampling:
     """Steps of 1 ms with some of 2 ms are 1 kHz with rows missing, or a lower rate with rounded times."""
-    with_gaps, even = Sampling(exact.timing), Sampling(rounded.timing, True)
+    with_gaps, even = Sampling(exact.timing), _as_fitted(rounded, coarse=True)
     high, low = exact.timing[0].rate, rounded.timing[0].rate
     if expected and min(abs(expected / high - 1), abs(expected / low - 1)) < 1e-3:
         return with_gaps if abs(expected - high) <= abs(expected - low) else even

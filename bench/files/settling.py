@@ -9,7 +9,7 @@ import numpy as np
 from bench.basics.blocks import Array
 from bench.basics.wording import counted
 from bench.files.recording import Column, Recording, set_timing
-from bench.files.samples import Filled, Samples
+from bench.files.samples import Filled, Rows, Samples
 from bench.files.sampling import Sampling, sampling
 from bench.files.stretches import Stretch, Timing, times_of
 
@@ -31,6 +31,14 @@ def settle(recording: Recording, rate: float | None) -> None:
         times, found = columns[0].times, None
         if times is not None and not columns[0].timing:
             beside = [column.values for column in columns if id(column) in signals]
+            if len(repeats := _repeated_rows(times, beside)):
+                times = _emptied(repeats, times)
+                for column in columns:
+                    column.values = _emptied(repeats, column.values)
+                recording.warnings.append(
+                    f"{counted(len(repeats), 'row')} only repeated the row before, the first being data row "
+                    f"{repeats[0] + 1}; read as empty"
+                )
             found = sampling(times, beside, rate or columns[0].rate)
             times = times_of(found.timing) if found.coarse else times
         for column in columns:
@@ -41,6 +49,21 @@ def settle(recording: Recording, rate: float | None) -> None:
         recording.warnings.append(
             f"in {', '.join(names[:3])}{' and others' if names[3:] else ''}, {note}" if of_some else note
         )
+
+
+def _repeated_rows(times: Array, signals: list[Array]) -> Rows:
+    """With the same stamp and the same values as the row before, in a table whose other rows all move on."""
+    rows = np.flatnonzero(times[1:] == times[:-1])
+    if not signals or not 0 < len(rows) <= 0.1 * len(times):
+        return rows[:0]
+    alike = np.logical_and.reduce([each[1:] == each[:-1] for each in signals])
+    return rows + 1 if alike[rows].all() and np.count_nonzero(alike) < len(rows) + 0.1 * len(times) else rows[:0]
+
+
+def _emptied(rows: Rows, values: Array) -> Array:
+    values = values.copy()
+    values[rows] = np.nan
+    return values
 
 
 def _settle(column: Column, times: Array | None, found: Sampling | None, rate: float | None) -> list[str]:

@@ -1,11 +1,13 @@
 """Fitting one rate to time stamps, which may be rounded, shared by several rows, and broken by gaps."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.basics.blocks import Array
+from bench.files.samples import Rows
 from bench.files.stretches import Timing, timing_of
 
 GAP, BAND = 0.6, 0.4
@@ -14,6 +16,7 @@ MANY_GAPS = 0.1
 """Beyond this share of the steps, gaps are believed only if they are whole numbers of steps."""
 SHORT_GAP = 16
 """Samples. Across a gap up to this length the grid goes on, and helps to tell the rate."""
+SLIP_WINDOW = 48
 
 
 @dataclass
@@ -21,6 +24,8 @@ class Fit:
     timing: Timing
     only_rounded: bool
     """The stamps are off the grid, but by no more than their last digit."""
+    slip: int | None
+    """A row near which a sample seems to be missing, though no step shows it."""
 
 
 class Stamps:
@@ -38,21 +43,10 @@ class Stamps:
 
     def fit(self, *, rounded: bool, in_packets: bool = False) -> Fit | None:
         """`rounded` allows for the stamps' last digit, and `in_packets` for the jitter of whole packets."""
-        rising = np.flatnonzero(self.seconds > 0)
-        if not len(rising) or (rounded and (self._count <= 20 or not self.grains.any())):
+        if not (self.seconds > 0).any() or (rounded and (self._count <= 20 or not self.grains.any())):
             return None
-        rising = rising[:: len(rising) // 100_000 | 1]
-        step = float(np.median(self.seconds[rising] / self.counts[rising]))
-        times = self._times
-        if rounded:  # a stamp of few digits appears half its last digit early
-            times = (
-                times - np.append(0, np.where(self.grains > self._fixed, np.maximum(self.grains - step, 0), 0)[:-1]) / 2
-            )
-        seconds = np.diff(times)
-        slack = np.where(self.grains > 1.5 * step, 1.5 * step, self.grains) * rounded
-        if rounded and (plain := (seconds > 0) & (np.abs(seconds - step * self.counts) <= 1.01 * slack[1:])).any():
-            step = float(seconds[plain].sum() / self.counts[plain].sum())
-        packet = float(np.median(self.counts)) if in_packets else 1.0
+        times, step, slack = self._first_guess(rounded)
+        seconds, packet = np.diff(times), float(np.median(self.counts)) if in_packets else 1.0
         gaps = self._gaps(seconds, step, np.maximum(GAP * packet * step, 0.995 * slack[1:]))
         heads = np.append(0, np.flatnonzero(gaps) + 1)
         sure = np.ones(len(times), bool)
@@ -60,24 +54,54 @@ class Stamps:
         inner = ~gaps & sure[:-1]
         if not inner.any() or not (step := float(seconds[inner].sum() / self.counts[inner].sum())) > 0:
             return None
-        off = times - times[0] - step * self.rows
-        spread = np.fmax.reduceat(np.where(sure, off, np.nan), heads) - np.fmin.reduceat(
-            np.where(sure, off, np.nan), heads
-        )
-        if (spread > np.maximum(BAND * packet * step, 2.02 * np.maximum.reduceat(slack, heads))).any():
-            return None
-        if self._stands_still(heads, step):
+        off = np.where(sure, _Line(self.rows, times, sure + 1e-9, heads).off(), np.nan)
+        spread = np.fmax.reduceat(off, heads) - np.fmin.reduceat(off, heads)
+        allowed = np.maximum(BAND * packet * step, 2.02 * np.maximum.reduceat(slack, heads))
+        if (spread > allowed).any() or self._stands_still(heads, step):
             return None
         jitter = float(np.abs(seconds[inner] / step - self.counts[inner]).max())
         lost = seconds[gaps] / step - self.counts[gaps]
-        whole = (jitter < 0.5) & (lost > 0.5) & (np.abs(lost - np.rint(lost)) <= jitter + 0.1)
-        if np.count_nonzero(~whole & (seconds[gaps] > 0)) > max(MANY_GAPS * len(gaps), 1.0 * self.shared):
+        astray = np.abs(lost - np.rint(lost))
+        whole = (jitter < 0.5) & (lost > 0.5) & (astray <= jitter + 0.1)
+        doubtful = (seconds[gaps] > 0) & (~whole | self.shared)
+        if np.count_nonzero(doubtful) > max(MANY_GAPS * len(gaps), 1.0 * self.shared):
             return None
         missing = np.append(0, np.where(whole, np.rint(lost), np.nan))
-        on_the_grid = np.append(
-            False, whole & (lost < SHORT_GAP + 1) & (np.abs(lost - np.rint(lost)) <= 2 * jitter + 1e-6)
-        )
-        return self._fitted(times, heads, sure, step, missing, on_the_grid, jitter)
+        on_the_grid = np.append(False, whole & (lost < SHORT_GAP + 1) & (astray <= 2 * jitter + 1e-6))
+        slots = self.rows + np.repeat(np.cumsum(np.where(on_the_grid, missing, 0)), np.diff(heads, append=len(times)))
+        errors = np.clip(self.grains, 1e-3 * step, step)
+        line = _Line(slots, times, (sure + 1e-9) / errors**2, heads[~on_the_grid])
+        exact = _fewest_digits(line, errors, sure) if jitter > 1e-6 else None
+        step = exact or (line.step if on_the_grid.any() else step)
+        starts = (times - line.off(step) if exact or self.shared else times)[heads]
+        starts = starts - starts[0] if exact and self._times[0] == 0 else starts
+        rates, steps = np.full(len(heads), float(f"{1 / step:.10g}")), np.full(len(heads), step)
+        timing = timing_of(self.rows[heads], self._count, starts, rates, steps, missing)
+        return Fit(timing, exact is not None, self._slip(off / step) if rounded and not exact else None)
+
+    def _first_guess(self, rounded: bool) -> tuple[Array, float, Array]:
+        """The times, the step, and by how much each time may be off for its rounding."""
+        rising = np.flatnonzero(self.seconds > 0)
+        rising = rising[:: len(rising) // 100_000 | 1]
+        step = float(np.median(self.seconds[rising] / self.counts[rising]))
+        if not rounded:
+            return self._times, step, np.zeros(len(self._times))
+        early = np.where(self.grains > self._fixed, np.maximum(self.grains - step, 0) / 2, 0)
+        times = self._times - np.append(0, early[:-1])  # a stamp of few digits appears half its last digit early
+        slow_clock = len(self.rows) < 0.9 * self._count and self._count / len(self.rows) % 1 > 0.02
+        slack = np.where((self.grains > 1.5 * step) | (slow_clock & (self.grains < step / 2)), 1.5 * step, self.grains)
+        seconds = np.diff(times)
+        if (plain := (seconds > 0) & (np.abs(seconds - step * self.counts) <= 1.01 * slack[1:])).any():
+            step = float(seconds[plain].sum() / self.counts[plain].sum())
+        return times, step, slack
+
+    def _slip(self, off: Array) -> int | None:
+        """A row at which the stamps move off the grid for good, by about one step. Their rounding hides it."""
+        if len(off) < 4 * SLIP_WINDOW:
+            return None
+        means = np.convolve(np.nan_to_num(off), np.full(SLIP_WINDOW, 1 / SLIP_WINDOW), "valid")
+        leaps = means[SLIP_WINDOW:] - means[:-SLIP_WINDOW]
+        return int(self.rows[leaps.argmax() + SLIP_WINDOW]) if leaps.max() > 0.75 else None
 
     def _gaps(self, seconds: Array, step: float, allowed: Array) -> NDArray[np.bool_]:
         late = seconds - step * self.counts
@@ -97,49 +121,34 @@ class Stamps:
         most = np.maximum(np.delete(sizes, outer).max(initial=1), self.grains[outer] / step)
         return bool((sizes[outer] > 1.5 * most + 1).any())
 
-    def _fitted(
-        self,
-        times: Array,
-        heads: np.ndarray,
-        sure: np.ndarray,
-        step: float,
-        missing: Array,
-        on_the_grid: np.ndarray,
-        jitter: float,
-    ) -> Fit:
-        """Rounded stamps give their rate by least squares, and then with the fewest digits that fit them."""
-        sizes = np.diff(heads, append=len(times))
-        slots = self.rows + np.repeat(np.cumsum(np.where(on_the_grid, missing, 0.0)), sizes)
-        grids = heads[~on_the_grid]
-        errors = np.clip(self.grains, 1e-3 * step, step)
-        weights = np.where(sure, errors**-2, 1e-9 * step**-2)
 
-        def about_their_means(values: Array) -> Array:
-            means = np.add.reduceat(weights * values, grids) / np.add.reduceat(weights, grids)
-            return np.asarray(values - np.repeat(means, np.diff(grids, append=len(times))))
+class _Line:
+    """Times over their places on the grid, by least squares: one slope, and an offset from each of the `heads` on."""
 
-        places, moments = about_their_means(slots), about_their_means(times - times[0])
+    def __init__(self, slots: Array | Rows, times: Array, weights: Array, heads: Rows) -> None:
+        def about_their_means(values: Array | Rows) -> Array:
+            means = np.add.reduceat(weights * values, heads) / np.add.reduceat(weights, heads)
+            return np.asarray(values - np.repeat(means, np.diff(heads, append=len(times))))
 
-        def only_rounded(rate: float) -> bool:
-            return bool((np.abs(moments - places / rate) <= 0.55 * errors + 0.05 * errors.max())[sure].all())
+        self.places, self._moments = about_their_means(slots), about_their_means(times - times[0])
+        self.leverage = float((weights * self.places) @ self.places)
+        self.step = float((weights * self.places) @ self._moments) / self.leverage
 
-        best = float((weights * places) @ places / ((weights * places) @ moments))
-        if rounding := jitter > 1e-6 and only_rounded(best):
-            doubt = (
-                4 * best**2 * max(((weights * places) @ places) ** -0.5, 0.1 * errors.min() / np.ptp(places)) / 12**0.5
-            )
-            short = (float(f"{best:.{digits}g}") for digits in range(1, 11))
-            step = 1 / next((rate for rate in short if abs(rate - best) <= doubt and only_rounded(rate)), best)
-        elif on_the_grid.any():
-            step = 1 / best
-        starts = (times - (moments - places * step))[heads] if rounding or self.shared else times[heads]
-        if self._times[0] == 0 and rounding:
-            starts = starts - starts[0]
-        each = np.ones(len(heads))
-        timing = timing_of(
-            self.rows[heads], self._count, starts, float(f"{1 / step:.10g}") * each, step * each, missing
-        )
-        return Fit(timing, rounding)
+    def off(self, step: float | None = None) -> Array:
+        return self._moments - self.places * (step or self.step)
+
+
+def _fewest_digits(line: _Line, errors: Array, sure: NDArray[np.bool_]) -> float | None:
+    """The step of the roundest rate that the stamps allow. None if they are off by more than their rounding."""
+
+    def fits(step: float) -> bool:
+        return bool((np.abs(line.off(step)) <= 0.55 * errors + 0.05 * errors.max())[sure].all())
+
+    if not fits(line.step):
+        return None
+    deviation = max(line.leverage**-0.5, 0.1 * errors.min() / np.ptp(line.places)) / math.sqrt(12)
+    steps = (1 / float(f"{1 / line.step:.{digits}g}") for digits in range(1, 11))
+    return next((step for step in steps if abs(step - line.step) <= 4 * deviation and fits(step)), line.step)
 
 
 def _last_decimal(steps: Array) -> float:

@@ -13,16 +13,17 @@ RATE_KEY = re.compile(
     re.I,
 )
 STEP_KEY = re.compile(
-    r"(sampl\w*|time)[ _]?(interval|period|step|increment)|increment|dt|delta[ _]?[tx]|abtastintervall", re.I
+    r"(sampl\w*|time)[ _]?(interval|period|step|increment)|increment|[tx]_?inc|dt|delta[ _]?[tx]|abtastintervall", re.I
 )
 COUNT_KEY = re.compile(
     r"((number|num|no\.?|nr\.?|n|total|#)[ _]?(of[ _])?)?(data[ _]?)?(samples|points|scans|rows|readings|records)"
     r"([ _](per[ _]channel|recorded|acquired|count))?|npts|(sample|point|row|scan|data)[ _]?count"
-    r"|(record|memory)[ _]?length|anzahl( der)? (mess)?(werte|punkte)|(число|количество) (точек|отсч\w+)",
+    r"|(record|memory)[ _]?length|segmentsize|maxlines|"
+    r"anzahl( der)? (mess)?(werte|punkte)|(число|количество) (точек|отсч\w+)",
     re.I,
 )
 _DURATION_KEY = re.compile(
-    r"((record\w*|measure\w*|acquisition|total)[ _])?duration|(record\w*|acquisition)[ _](time|length)|length"
+    r"((record\w*|measure\w*|acquisition|total)[ _])?duration|(record\w*|acquisition|total)[ _](time|length)|length"
     r"|(mess|aufzeichnungs)dauer|длительность( записи)?",
     re.I,
 )
@@ -31,11 +32,17 @@ _DURATION_KEY = re.compile(
 def stated_rate(metadata: Mapping[str, str]) -> tuple[float | None, str]:
     """With a warning if that took a guess."""
     for name, unit, text in _statements(metadata):
-        is_rate = RATE_KEY.fullmatch(name) or (name.lower() == "rate" and "hz" in (unit + text).lower())
+        is_rate = RATE_KEY.fullmatch(name) or (name.lower() == "rate" and re.search(r"hz|sa?/s", unit + text, re.I))
         if is_rate or STEP_KEY.fullmatch(name):
             typed, doubt = re.sub(r"(Sa?|samples)/s|SPS", "Hz", text), ""
             if typed[-1:].isdigit() and not (is_rate or unit) and re.match(r"0[.,]|[\d.,]+[eE]-", typed):
                 unit, doubt = "s", f"{name} has no unit, and was taken to be in seconds"
+            if (
+                is_rate
+                and re.fullmatch(r"[1-9]\d{0,2}\.\d00 ?(Hz)?", typed)
+                and not typed.split(".")[1].startswith("000")
+            ):
+                doubt = f'{name} is "{text}", and its point was taken for a decimal one; if it is not, give --rate'
             if value := _quantity(typed, unit or ("Hz" if is_rate else ""), "Hz" if is_rate else "s"):
                 return value if is_rate else 1 / value, doubt
     return None, ""

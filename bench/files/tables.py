@@ -151,7 +151,7 @@ def _tables(stacker: Stacker, spaced: bool) -> tuple[list[_Table], list[Row]]:
             carried = above
             continue
         heading = find_heading(above, stack, spaced=spaced, strict=goes_on)
-        if last and goes_on and not heading:
+        if last and goes_on and (not heading or _is_a_message(heading, last, stack)):
             _add_interruptions(last, last.stacks[0], above, titles, stacker)
         else:
             rows = above[heading.rows.start : heading.rows.stop] if heading else []
@@ -165,6 +165,16 @@ def _tables(stacker: Stacker, spaced: bool) -> tuple[list[_Table], list[Row]]:
                     titles.append(row)
         last.add(stack)
     return list(tables.values()), titles + stacker.below
+
+
+def _is_a_message(heading: Heading, table: _Table, stack: Stack) -> bool:
+    """Such as `WARNING, buffer overrun`: it shares no name with the table, whose first column just goes on rising."""
+    if not table.heading or heading.units or set(heading.cells) & set(table.heading.cells):
+        return False
+    before, after = _joined(table.stacks[-1].column(0)[-2:]), _joined(stack.column(0)[:1])
+    if before is None or after is None or len(steps := np.diff(before[-20:])) < 3:
+        return False
+    return bool(steps.min() > 0 and 0 < after[0] - before[-1] < 100 * steps.max())
 
 
 def _stands_above_units(single: Stack, following: Stack) -> bool:

@@ -17,7 +17,7 @@ _SECONDS = {
     "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "с": 1.0, "сек": 1.0, CLOCK_UNIT: 1.0,
     "ms": 1e-3, "msec": 1e-3, "мс": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "usec": 1e-6, "мкс": 1e-6, "ns": 1e-9,
     "min": 60.0, "mins": 60.0, "minutes": 60.0, "мин": 60.0, "h": 3600.0, "hr": 3600.0, "hours": 3600.0, "ч": 3600.0,
-    "d": 86400.0, "days": 86400.0,
+    "nanoseconds": 1e-9, "d": 86400.0, "days": 86400.0,
 }  # fmt: skip
 _UNITS_BY_NAME = {
     "millis": "ms",
@@ -96,6 +96,8 @@ def _time_columns(columns: list[Column]) -> list[_Candidate]:
         unit = column.unit or _UNITS_BY_NAME.get(column.name.lower(), "")
         factor = _SECONDS.get(unit.lower() if TIME_NAME.search(column.name) else unit)
         named = bool(TIME_NAME.search(column.name)) and (factor or not unit) and column.name != "T"
+        if not unit and column.name.lower() in ("date", "datum", "дата"):  # a spreadsheet's days, with their fractions
+            named = bool(np.nansum(column.values[:100] % 1))
         unnamed = place == 0 and not column.heading and len(columns) > 1
         if column.text is not None or not (named or unnamed or unit == CLOCK_UNIT or (factor and place == 0)):
             continue

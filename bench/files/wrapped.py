@@ -18,8 +18,11 @@ def unwrap(recording: Recording, short_rows: int) -> bool:
     if rows in stated or ((np.diff(columns[0].values[:1000]) > 0).all() and rows > 2 and count not in stated):
         return False
     ragged = filled < len(columns) and stated_rate(recording.metadata)[0] is not None
+    along = _runs_along_the_rows(np.column_stack([column.values[:2000] for column in columns]))
+    if along is False:
+        return False
     if count not in stated:
-        if not ragged and not _runs_along_the_rows(np.column_stack([column.values[:2000] for column in columns])):
+        if not ragged and not along:
             return False
         recording.warnings.append(
             f"its {len(columns)} columns were read as one channel, row by row; if they are channels, give them names"
@@ -29,11 +32,16 @@ def unwrap(recording: Recording, short_rows: int) -> bool:
     return True
 
 
-def _runs_along_the_rows(table: Array) -> bool:
-    """From a row's end to the next row's start is then a step like any other, and far less than one down a column."""
+def _runs_along_the_rows(table: Array) -> bool | None:
+    """From a row's end to the next row's start is then a step like any other, and far less than one down a column.
+
+    False if the columns are far smoother than the rows, and None if neither shows.
+    """
     table = table[np.isfinite(table).all(axis=1)]
     if len(table) < 20:
-        return False
+        return None
     along = np.mean(np.diff(table, axis=1) ** 2, axis=0)
     around, down = np.mean((table[1:, 0] - table[:-1, -1]) ** 2), np.mean(np.diff(table, axis=0) ** 2)
-    return bool(max(along.max(), around) < min(0.4 * down, 2 * min(along.min(), around)))
+    if max(along.max(), around) < min(0.4 * down, 2 * min(along.min(), around)):
+        return True
+    return False if down < 0.1 * along.mean() and along.max() > 4 * min(along.min(), around) else None

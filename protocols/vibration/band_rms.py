@@ -92,7 +92,8 @@ class BandRms:
             if self._has_quiet_ends(fade) and misjudged > EVEN and leakage.max() <= FIRM * other_whole:
                 self.at_the_ends[:] = False
                 return other, leakage / other_whole
-            borne_out = uneven & (np.abs(other - unfaded) < np.abs(hint))
+            at_the_very_end = (unfaded > 3 * rms) & (other > unfaded)  # so deep in the ramp that unfading falls short
+            borne_out = uneven & ((np.abs(other - unfaded) < np.abs(hint)) | at_the_very_end)
             beyond_doubt = borne_out & (np.abs(other - rms) > np.maximum(3 * leakage, FIRM * whole))
             believed = borne_out | beyond_doubt.any()
             better = believed & (np.abs(other - best) > leakage) & (leakage < 2 * FIRM * other_whole)

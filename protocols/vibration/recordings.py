@@ -119,6 +119,8 @@ def octaves(recordings: Sequence[Recording], settings: OctaveSettings, findings:
     steps = Series(column.name, np.array([bands.lows, bands.highs]).T.ravel(), np.repeat(rms, 2))
     findings.plot(Plot("Octave bands", "Frequency (Hz)", f"RMS ({column.unit or '1'})", [steps], True, True))
     findings.remark(f"{sum(map(len, samples.stretches))} samples at {rate:.7g} Hz.")
+    if (variance := statistics_of(samples.stretches).deviation ** 2) > 2 * rms @ rms:
+        findings.remark(f"{100 * (1 - rms @ rms / variance):.0f} % of the power lies outside these bands.")
     if len(unsure := bands.centres[doubts > FIRM]):
         findings.remark(
             f"The RMS at {', '.join(f'{each:.4g}' for each in unsure[:10])} Hz is not firm: the record is too short "

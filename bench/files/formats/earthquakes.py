@@ -1,4 +1,4 @@
-"""Earthquake records, which wrap one channel over several columns: PEER's AT2, VT2 and DT2, and the USGS's SMC."""
+"""Earthquake records, which wrap one channel over several columns: those of PEER, the USGS (SMC) and CSMIP."""
 
 import re
 
@@ -7,7 +7,7 @@ import numpy as np
 from bench.basics.blocks import Array
 from bench.basics.errors import InputError
 from bench.basics.wording import counted
-from bench.files.containers import Content
+from bench.files.containers import MAX_COLUMNS, Content
 from bench.files.fixed_width import numbers_in
 from bench.files.parts import Part, columns_of
 from bench.files.recording import Grouped, Recording
@@ -20,6 +20,10 @@ _PEER = re.compile(
 _PEER_UNITS = {"g": "g", "cm/s/s": "cm/s^2", "cm/s2": "cm/s^2", "m/s/s": "m/s^2", "m/s2": "m/s^2", "gal": "cm/s^2"}
 _QUANTITIES = ("acceleration", "velocity", "displacement")
 _SMC = re.compile(rb"\d [A-Z].*\n(?:.*\n){10}(?:(?:[ \d-]{9}\d){8} *\r?\n){6}(?:(?:[ \d.Ee+-]{15}){5} *\r?\n){10}")
+_CSMIP = re.compile(
+    rb"(?im)^ *(\d{1,9}) points of (accel|veloc|displ) data equally spaced at +(\d*\.\d+) sec,? +in ([\w/]+).*"
+    rb"\n([\d\s.Ee+-]*(?:\n|\Z))"
+)
 _SMC_KINDS = {
     "0": ("column 1", ""),
     "1": ("acceleration", "cm/s^2"),
@@ -39,7 +43,7 @@ def read_peer(text: Content, source: str) -> Recording | None:
     count, step, body = int(found[1] or found[3]), float(found[2] or found[4]), text[found.end() :]
     if not re.match(rb"\s*[+-]?[\d.]", body) or not step:
         return None
-    values, rows = numbers_in(body), body.strip().count(b"\n") + 1
+    values, rows = _whole_numbers(body), body.strip().count(b"\n") + 1
     if rows == count < len(values):
         return None
     titles = [line.strip() for line in text[: found.start()].decode(errors="replace").splitlines() if line.strip()]
@@ -65,7 +69,7 @@ def read_smc(text: Content, source: str) -> Recording | None:
     if (kind := _SMC_KINDS.get(lines[0][:1].decode())) is None:
         raise InputError(f"{source}: is an SMC file of spectra; use the one with the time history")
     *comments, body = text[header.end() :].split(b"\n", max(whole[_COMMENTS], 0))
-    values = numbers_in(body)
+    values = _whole_numbers(body)
     if 0 < rate < _UNDEFINED:
         recording = _record(source, kind[0], Part(values, kind[1], 1 / rate), whole[_COUNT])
     else:  # as it was digitised, with a time before each value
@@ -75,6 +79,33 @@ def read_smc(text: Content, source: str) -> Recording | None:
     titles = (line.decode(errors="replace").strip(" *|\r") for line in lines[:11] + comments[:200])
     recording.metadata = _as_metadata([" ".join(line.split()) for line in titles if line])
     return recording
+
+
+def read_csmip(text: Content, source: str) -> Recording | None:
+    """California's V2 files, with acceleration, velocity and displacement in turn. None if it is no such record."""
+    if not re.match(rb"\s*corrected accelerogram|\s*\d+ points of", text[:100], re.I) or not (
+        blocks := list(_CSMIP.finditer(text))
+    ):
+        return None
+    recording = Grouped(source, [], _as_metadata(text[: blocks[0].start()].decode(errors="replace").splitlines()[:100]))
+    for block in blocks[:MAX_COLUMNS]:
+        name = next(each for each in _QUANTITIES if each.startswith(block[2].decode().lower()))
+        unit = block[4].decode().lower().replace("sec2", "s^2").replace("sec", "s")
+        one = _record(source, name, Part(_whole_numbers(block[5]), unit, float(block[3])), int(block[1]))
+        recording.columns += one.columns
+        recording.warnings += [f"in {name}, {warning}" for warning in one.warnings]
+    return recording
+
+
+def _whole_numbers(body: bytes) -> Array:
+    """Without the last if the file ends in the midst of it."""
+    values, lengths = numbers_in(body), list(map(len, re.findall(rb"\.\d*(?:[EeDd][+-]?\d*)?", body[-400:])))
+    cut = (
+        len(lengths) > 2
+        and not body[-1:].isspace()
+        and (lengths[-1] < min(lengths[:-1]) or not re.search(rb"\.\d+([EeDd][+-]?\d+)?$", body[-40:]))
+    )
+    return values[:-1] if cut else values
 
 
 def _record(source: str, name: str, part: Part, count: int) -> Recording:

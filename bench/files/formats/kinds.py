@@ -20,8 +20,11 @@ from bench.files.formats.lvm import read_lvm
 from bench.files.recording import Recording
 from bench.files.unread import refuse_if_known
 
-_MATLAB_4 = rb"[\0\x01\x0a\x14\x1e\x28\x32\x33]\0\0\0(.{3}[\0-\x0f]){2}[\0\1]\0\0\0[\x02-\x41]\0\0\0[A-Za-z]\w*\0"
-"""Its first variable's type, rows, columns, whether it is complex, and name."""
+_MATLAB_4 = (
+    rb"[\0\x01\x0a\x14\x1e\x28\x32\x33]\0\0\0(.{3}[\0-\x0f]){2}[\0\1]\0\0\0[\x02-\x41]\0\0\0[A-Za-z]\w*\0"
+    rb"|\0\0[\3\4].([\0-\x0f].{3}){2}\0\0\0[\0\1]\0\0\0[\x02-\x41][A-Za-z]\w*\0"
+)
+"""Its first variable's type, rows, columns, whether it is complex, and name, in either byte order."""
 _SIGNS = {
     "xlsx": rb"PK\x03\x04",
     "xls": rb"\xd0\xcf\x11\xe0|\x09[\0\x02\x04\x08][\x04\x06\x08\x10]\0..[\x05\x10]\0",
@@ -64,11 +67,10 @@ def _read_text(text: Content, source: str, decimal: str | None) -> Recording:
         raise InputError(f"{source}: is JSON, XML or HTML, which is not read; export the data as CSV or xlsx")
     if text[:100].startswith(b"LabVIEW Measurement"):
         return read_lvm(bytes(text).replace(b"\r\n", b"\n"), source, decimal)
-    return (
-        earthquakes.read_smc(text, source)
-        or earthquakes.read_peer(text, source)
-        or read_table(text, source, decimal)[0]
-    )
+    for read in (earthquakes.read_smc, earthquakes.read_peer, earthquakes.read_csmip):
+        if record := read(text, source):
+            return record
+    return read_table(text, source, decimal)[0]
 
 
 def _read_by_kind(kind: str, data: bytes, allowance: Allowance, source: str, decimal: str | None) -> Recording:

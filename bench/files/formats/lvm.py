@@ -68,16 +68,16 @@ def read_lvm(text: bytes, source: str, decimal: str | None) -> Recording:
     channels: dict[tuple[str, int], _Channel] = {}
     words: list[Column] = []
     for segment, columns in _with_their_columns(segments, separator, recording):
-        times, seen = None, list[str]()
+        times, timed, seen = None, 0, list[str]()
         for place, column in columns:
             if column.name == "X_Value":
-                times = column.values if np.isfinite(column.values).any() else None
+                times, timed = column.values if np.isfinite(column.values).any() else None, place
             elif column.text is not None:
                 words.append(column)
             elif column.name != "Comment":
                 seen.append(name := column.heading or column.name)
                 channel = channels.setdefault((name, seen.count(name)), _Channel())
-                channel.parts.append(_part(segment, place, column, times, recording.warnings))
+                channel.parts.append(_part(segment, place, column, times, timed, recording.warnings))
                 channel.moments.append(segment.moment(place))
     origin = _put_on_one_clock(list(channels.values()))
     for (name, _), channel in channels.items():
@@ -150,7 +150,10 @@ def _with_their_columns(
             yield segment, list(zip(places, columns, strict=True))
 
 
-def _part(segment: _Segment, place: int, column: Column, times: np.ndarray | None, warnings: list[str]) -> Part:
+def _part(
+    segment: _Segment, place: int, column: Column, times: np.ndarray | None, timed: int, warnings: list[str]
+) -> Part:
+    """`times` stand in the place `timed`. They are those of the next channel, and of all that have its step."""
     length = len(column.values)
     while length and np.isnan(column.values[length - 1]) and length > (segment.number("Samples", place) or length):
         length -= 1  # below a channel that is shorter than its neighbours
@@ -163,12 +166,18 @@ def _part(segment: _Segment, place: int, column: Column, times: np.ndarray | Non
     part = Part(column.values[:length], segment.stated("Y_Unit_Label", place))
     if segment.stated("X_Dimension", place) not in ("Time", ""):
         return part
-    if times is not None:
+    step = segment.number("Delta_X", place) or 0
+    if times is not None and step in (0, segment.number("Delta_X", timed + 1)):
         part.times = times[:length]
-    elif (step := segment.number("Delta_X", place) or 0) > 0:
+    elif step > 0:
         part.step, part.start = step, segment.number("X0", place)
         decimals = re.fullmatch(r"\d*[.,](\d+)", segment.stated("Delta_X", place))
         part.step_within = 0.5 * 10.0 ** -len(decimals[1]) if decimals and len(decimals[1]) > 5 else 0.0
+        if part.step_within > 0.002 * step and float(f"{1 / step:.3g}") != round(1 / step, 6):
+            warnings.append(
+                f"Delta_X has too few digits to tell a rate between {1 / (step + part.step_within):.5g} and "
+                f"{1 / (step - part.step_within):.5g} Hz; {1 / step:.7g} Hz was taken, unless --rate gives it"
+            )
     return part
 
 

@@ -10,13 +10,10 @@ import numpy as np
 import scipy.io
 
 from bench.files.containers import Allowance
-from bench.files.formats.arrays import Node, read_arrays
+from bench.files.formats.arrays import read_arrays
+from bench.files.formats.nodes import AN_OBJECT, SPARSE, Node, group_of
 from bench.files.recording import Recording
 
-AN_OBJECT = (
-    "an object such as a table, a timeseries or a string, which only MATLAB can open; "
-    "save its numbers as plain arrays, as with table2array"
-)
 _MATRIX, _COMPRESSED = 14, 15
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}
 """Bytes of each type of element."""
@@ -104,7 +101,7 @@ def _node(name: str, value: Any) -> Node:
     if isinstance(value, scipy.io.matlab.MatlabFunction):
         return Node(name, left_out="a function")
     if not isinstance(value, np.ndarray):
-        return Node(name, left_out="a sparse matrix; save it as a full one")
+        return Node(name, left_out=SPARSE)
     if value.dtype.names:
         records = [[_node(field, record[field]) for field in value.dtype.names] for record in value.ravel("F")]
         return group_of(name, [Node(name, children=fields) for fields in records], "()")
@@ -114,14 +111,3 @@ def _node(name: str, value: Any) -> Node:
         lines = [str(line).rstrip(" \0") for line in value.ravel()]
         return Node(name, lines if len(lines) > 1 else "".join(lines))
     return Node(name, value)
-
-
-def group_of(name: str, members: list[Node], brackets: str) -> Node:
-    """An array of structures or cells. One of texts is a list of texts, and a lone member stands for it."""
-    if members and all(isinstance(each.value, str) for each in members):
-        return Node(name, [each.value for each in members])
-    if len(members) == 1:
-        return members[0]
-    for number, member in enumerate(members, 1):
-        member.name = f"{name}{brackets[0]}{number}{brackets[1]}"
-    return Node(name, children=members)

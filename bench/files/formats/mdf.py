@@ -1,6 +1,7 @@
 """ASAM's MDF4. Each group of channels has a time of its own, and samples may be marked as invalid."""
 
 import io
+import math
 import re
 import struct
 from collections import Counter
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 from asammdf import MDF
 
-from bench.basics.errors import InputError
+from bench.basics.blocks import Array
+from bench.basics.formula import Formula
 from bench.basics.wording import counted
 from bench.files.containers import Allowance
 from bench.files.recording import Column, Grouped, Recording
@@ -26,14 +28,11 @@ _NESTING = {
     b"##CH": slice(0, 2),
 }
 """Of blocks that also point back or across, the links that lead on."""
-_FORMULA, _TIME = 3, 1
-_ARITHMETIC = re.compile(
-    rb"(?:[\d\s.+\-*/()^,]|[eExX]|a?(?:sin|cos|tan)h?|arc(?:sin|cos|tan)|exp|log|sqrt|pow|abs){0,500}"
-)
+_FORMULA, _RANGES, _TIME = 3, 6, 1
 
 
 def read_mdf(data: bytes, source: str, allowance: Allowance) -> Recording:
-    _check(data, source, allowance)
+    _check(data, allowance)
     recording = Grouped(source, [])
     if data.startswith(b"UnFinMF"):
         recording.warnings.append("its recorder never finished it, so its last samples may be missing")
@@ -51,8 +50,6 @@ def read_mdf(data: bytes, source: str, allowance: Allowance) -> Recording:
         names = Counter(channel.name for group in file.groups for channel in group.channels)
         for number, group in enumerate(file.groups):
             allowance.claim(0, cells=group.channel_group.cycles_nr * len(group.channels), channels=len(group.channels))
-            for channel in group.channels:
-                channel.attachment = None  # or the library would open the file that it names
             for column in _columns(file, number, recording.warnings):
                 if names[column.name] > 1:
                     column.name = f"{group.channel_group.acq_name or number + 1}/{column.name}"
@@ -64,21 +61,26 @@ def read_mdf(data: bytes, source: str, allowance: Allowance) -> Recording:
 
 def _columns(file: Any, number: int, warnings: list[str]) -> list[Column]:
     group, master = file.groups[number], file.masters_db.get(number)
+    conversions = [channel.conversion for channel in group.channels]
+    for channel in group.channels:  # or the library would open the file that is named, and run a formula as code
+        channel.attachment = channel.conversion = None
     timed = master is not None and group.channels[master].sync_type == _TIME
-    times, columns = np.asarray(file.get_master(number), dtype=float) if timed else None, []
-    for place, channel in enumerate(group.channels):
-        if (timed and place == master) or not group.channel_group.cycles_nr:
+    times, columns = None, []
+    for place, channel in sorted(enumerate(group.channels), key=lambda each: each[0] != master):
+        if not group.channel_group.cycles_nr:
+            break
+        signal = file.get(group=number, index=place, ignore_invalidation_bits=True, raw=True)
+        conversion, marked = conversions[place], signal.invalidation_bits
+        try:
+            samples = _physical(signal.samples, conversion)
+        except _NoNumbers as why:
+            warnings.append(f"{channel.name} was left out with its {len(signal.samples)} samples, as {why}")
             continue
-        signal = file.get(group=number, index=place, ignore_invalidation_bits=True)
-        samples, marked = signal.samples, signal.invalidation_bits
-        if samples.dtype.kind in "SUO" and channel.conversion:  # states, by their numbers
-            samples = file.get(group=number, index=place, ignore_invalidation_bits=True, raw=True).samples
-        if samples.dtype.kind not in "iufb" or samples.ndim > 1:
-            warnings.append(
-                f"{channel.name} was left out with its {len(samples)} samples, as they are no plain numbers"
-            )
+        if timed and place == master:
+            times = samples
             continue
-        column = Column(channel.name, signal.unit, samples.astype(float), times=times, heading=channel.name)
+        unit = channel.unit or (conversion.unit if conversion else "")
+        column = Column(channel.name, unit, samples, times=times, heading=channel.name)
         if channel.flags & 1:  # all are invalid
             marked = np.ones(len(samples), bool)
         if marked is not None and (invalid := np.flatnonzero(marked)).size:
@@ -95,8 +97,42 @@ def _columns(file: Any, number: int, warnings: list[str]) -> list[Column]:
     return columns
 
 
-def _check(data: bytes, source: str, allowance: Allowance) -> None:
-    """The library believes every link and size that a file states, and evaluates its formulas."""
+class _NoNumbers(Exception):
+    """With the reason."""
+
+
+def _physical(raw: Any, conversion: Any) -> Array:
+    """States keep their numbers."""
+    if raw.dtype.kind not in "iufb" or raw.ndim > 1:
+        raise _NoNumbers("they are no plain numbers")
+    if conversion is None:
+        return np.array(raw, dtype=float)
+    if conversion.conversion_type == _FORMULA:
+        text = re.sub(
+            r"\bpow\(([^(),]+), ?(-?[\d.]+)\)", r"((\1)^\2)", re.sub(r"\bx1?\b", "X", conversion.formula.lower())
+        )
+        try:
+            return np.asarray(Formula(text, {"X": ""}, "")({"X": raw.astype(float)}), dtype=float)
+        except ValueError:
+            raise _NoNumbers(
+                f'its formula "{conversion.formula[:60]}" is not understood; export physical values'
+            ) from None
+    if _has_a_formula(conversion):
+        raise _NoNumbers("its table of conversions holds a formula; export physical values")
+    if conversion.conversion_type == _RANGES and raw.dtype.kind != "f":  # of whole numbers, a range includes its end
+        for row in range(conversion.val_param_nr // 3):
+            setattr(conversion, f"upper_{row}", math.floor(getattr(conversion, f"upper_{row}")) + 0.5)
+    converted = conversion.convert(raw if conversion.conversion_type != _RANGES else raw.astype(float))
+    return np.array(converted if converted.dtype.kind in "iufb" else raw, dtype=float)
+
+
+def _has_a_formula(conversion: Any) -> bool:
+    inner = [each for each in conversion.referenced_blocks.values() if hasattr(each, "conversion_type")]
+    return bool(conversion.conversion_type == _FORMULA or any(map(_has_a_formula, inner)))
+
+
+def _check(data: bytes, allowance: Allowance) -> None:
+    """The library believes every link and size that a file states."""
     done: set[int] = set()
     stored = stated = 0
 
@@ -121,10 +157,6 @@ def _check(data: bytes, source: str, allowance: Allowance) -> None:
                 cycles, record, marks = struct.unpack_from("<8xQ8xII", data, body)
                 allowance.claim(0, cells=cycles)
                 stated += cycles * max(record + marks, 1)
-            elif name == b"##CC" and data[body] == _FORMULA and not _ARITHMETIC.fullmatch(_text(data, links[4])):
-                raise InputError(
-                    f"{source}: has a conversion formula that is more than arithmetic; export it with physical values"
-                )
             onward = links[_NESTING.get(name, slice(None))]
             for link in onward[name in _LISTS :]:
                 visit(link, above | {at})
@@ -134,7 +166,3 @@ def _check(data: bytes, source: str, allowance: Allowance) -> None:
     visit(64, frozenset())
     if stated > stored + len(data):
         raise ValueError("it states more samples than it holds")
-
-
-def _text(data: bytes, at: int) -> bytes:
-    return data[at + 24 : at + _BLOCK.unpack_from(data, at)[1]].partition(b"\0")[0]

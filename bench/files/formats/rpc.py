@@ -40,6 +40,8 @@ def read_rpc(data: bytes, source: str, allowance: Allowance) -> Recording:
         warnings.append(
             f"{surplus * group * channels} numbers after the {count} samples that its header states were left out"
         )
+    elif header.get("HALF_FRAMES", "0") != "0" and "SAMPLES" not in header and groups * group > count:
+        warnings.append(f"it has half frames, and only the {count} samples of its whole frames were read")
     columns = []
     for number in range(1, channels + 1):
         values = table[:, number - 1].astype(float).ravel()[:count]

@@ -12,6 +12,7 @@ from bench.basics.errors import InputError
 from bench.basics.wording import counted
 from bench.files.cells import PLAIN_FORMS, Cell
 from bench.files.dialect import Marks
+from bench.files.headings import with_numbered_columns_named
 from bench.files.recording import Recording
 from bench.files.side_header import without_a_side_header
 from bench.files.stacks import Row, Stacker
@@ -25,7 +26,7 @@ def read_sheets(book: Iterable[tuple[str, Iterable[Row], Merged]], source: str, 
     sheets, notes = {}, {}
     for title, cells, merged in book:
         rows = _with_merged_cells(cells, merged)
-        first, aside = without_a_side_header(list(itertools.islice(rows, 2000)))
+        first, aside = without_a_side_header(with_numbered_columns_named(list(itertools.islice(rows, 2000))))
         stacker = Stacker(Marks(decimal) if decimal else Marks.found_in(first, None))
         stacker.aside = aside
         for row in itertools.chain(first, rows):

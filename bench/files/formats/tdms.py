@@ -18,11 +18,13 @@ from bench.files.formats.arrays import as_column
 from bench.files.headings import name_and_unit
 from bench.files.parts import Part, columns_of
 from bench.files.recording import Column, Grouped, Recording
+from bench.files.tables import CLOCK_UNIT
 from bench.files.timebase import has_a_time_column
 
 Properties = dict[str, Any]
 _UNITS = ("unit_string", "NI_UnitDescription", "unit", "Unit", "units")
 _TIMING = ("wf_start_time", "wf_start_offset", "wf_increment", "wf_xunit_string")
+_LEAD_IN, _BIG_ENDIAN = 28, 0x40
 _NEVER = np.datetime64("1904-01-03")
 """LabVIEW's start time for a waveform that has none is the beginning of 1904."""
 
@@ -62,6 +64,7 @@ class _Span:
 
 
 def read_tdms(data: bytes, source: str, allowance: Allowance) -> Recording:
+    data, rest = _without_a_foreign_end(data)
     history = _History(data)
     for each in history.object_metadata.values():
         allowance.claim(each.num_values, cells=each.num_values, channels=each.num_values > 0)
@@ -71,7 +74,9 @@ def read_tdms(data: bytes, source: str, allowance: Allowance) -> Recording:
         each.path: _spans(history.changes[each.path], len(each)) for group in file.groups() for each in group.channels()
     }
     origin = min((span.moment for its in spans.values() for span in its if span.moment is not None), default=None)
-    timed = any(len(its) > 1 or _start(its[0], origin) for its in spans.values())
+    stamps = [each[0] for group in file.groups() for each in group.channels() if len(each) and each.dtype.kind == "M"]
+    origin = min((each for each in (origin, *stamps) if each is not None and each > _NEVER), default=None)
+    timed = bool(stamps) or any(len(its) > 1 or _start(its[0], origin) for its in spans.values())
     recording = Grouped(source, [], {key: str(value) for key, value in file.properties.items()})
     for group in file.groups():
         recording.metadata |= {f"{group.name}/{key}": str(value) for key, value in list(group.properties.items())[:50]}
@@ -88,9 +93,17 @@ def read_tdms(data: bytes, source: str, allowance: Allowance) -> Recording:
         column.origin = None if origin is None else float((origin - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
     if file.file_status.incomplete_final_segment:
         recording.warnings.append("its last segment is incomplete, so the file was cut short")
-    elif rest := len(data) - (history._segments[-1].next_segment_pos if history._segments else 0):
-        recording.warnings.append(f"it ends in {counted(rest, 'byte')} of a further segment, so the file was cut short")
+    elif rest := rest + len(data) - (history._segments[-1].next_segment_pos if history._segments else 0):
+        recording.warnings.append(f"its last {counted(rest, 'byte')} are no whole segment, and were left out")
     return recording
+
+
+def _without_a_foreign_end(data: bytes) -> tuple[bytes, int]:
+    """And how many bytes that was. After a power cut, a file may end in zeros."""
+    at = 0
+    while data[at : at + 4] == b"TDSm" and at + _LEAD_IN <= len(data):
+        at += _LEAD_IN + int.from_bytes(data[at + 12 : at + 20], "big" if data[at + 4] & _BIG_ENDIAN else "little")
+    return (data[:at], len(data) - at) if 0 < at < len(data) else (data, 0)
 
 
 def _spans(changes: dict[int, Properties], count: int) -> list[_Span]:
@@ -128,7 +141,7 @@ def _columns(
         if raw.dtype.kind == "c":
             warnings.append(f"{label} was left out with its {len(raw)} numbers, as they are complex")
             return []
-        return [as_column(label, given[0] or in_the_name, raw)]
+        return [as_column(label, given[0] or in_the_name, raw, origin if raw.dtype.kind == "M" else None)]
     parts = []
     for span, unit in zip(spans, given, strict=True):
         if unknown := _unknown_scale(span.stated, scales):
@@ -187,6 +200,15 @@ def _add_group(recording: Grouped, group: Any, columns: dict[str, list[Column]])
             elif len(column.values):
                 by_length[len(column.values)].append(column)
     recording.groups += by_length.values()
+    for length, together in by_length.items():
+        if (
+            len(together) == 1 < len(by_length)
+            and together[0].unit in ("s", CLOCK_UNIT)
+            and has_a_time_column(together)
+        ):
+            recording.warnings.append(
+                f"{together[0].name} has {length} samples, as no channel of its group has, and times none"
+            )
     for together in by_length.values():
         if unset := [column for column in together if column.rate == 1]:
             if has_a_time_column(together):

@@ -13,6 +13,7 @@ from bench.files.recording import Column, Grouped, Recording
 
 _PLAIN, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SEE_DS64 = 0xFFFFFFFF
+_TRAILING = re.compile(rb"LIST|id3 |ID3 |cue |bext|iXML|smpl")
 
 
 def read_wav(data: bytes, source: str, allowance: Allowance) -> Recording:
@@ -29,8 +30,14 @@ def read_wav(data: bytes, source: str, allowance: Allowance) -> Recording:
     if stated == _SEE_DS64 and b"ds64" in chunks:
         (stated,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
     size, warnings = stated, []
-    if stated > len(data) - start or not _is_metadata(data, start + stated, order):
-        size = (len(data) - start) // frame * frame
+    if (
+        stated > len(data) - start
+        or (not stated and not any(data[start : start + 4]))
+        or not _is_metadata(data, start + stated, order)
+    ):
+        tail = max(start, len(data) - 65536)
+        chunks_after = (tail + found.start() for found in _TRAILING.finditer(data[tail:]))
+        size = (next((at for at in chunks_after if _is_metadata(data, at, order)), len(data)) - start) // frame * frame
     if size // frame != stated // frame:
         cut = size < stated < 0x7FFF0000
         why = "it is shorter than its header says" if cut else "its header was never finished"
@@ -51,6 +58,8 @@ def read_wav(data: bytes, source: str, allowance: Allowance) -> Recording:
 def _is_metadata(data: bytes, at: int, order: str) -> bool:
     """Whether all from here on is chunks or a tag, and not more samples."""
     while len(data) - at > 1:
+        if len(data) - at < 4096 and not any(data[at:]):  # it fills a sector
+            return True
         at += data[at] == 0 and at % 2
         if re.match(rb"ID3[\2-\4]\0", data[at : at + 5]) or (data[at : at + 3] == b"TAG" and len(data) - at == 128):
             return True

@@ -19,7 +19,9 @@ def read_xls(data: bytes, source: str, decimal: str | None, allowance: Allowance
     if "EncryptedPackage".encode("utf-16-le") in data:
         raise _locked(source)
     if data[:1] == b"\xd0" and not any(name.encode("utf-16-le") in data for name in ("Workbook", "Book", "WORKBOOK")):
-        raise InputError(f"{source}: is an office document that holds no workbook; save the data as xlsx or CSV")
+        raise InputError(
+            f"{source}: is an office document that is cut short, or no workbook; save the data as xlsx or CSV"
+        )
     options = {"formatting_info": True, "ragged_rows": True, "on_demand": data[:1] == b"\xd0"}
     try:
         book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), **options)

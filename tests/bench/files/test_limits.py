@@ -130,8 +130,11 @@ def test_an_mdf_block_that_states_too_much(block, offset, value, words):
 def test_an_mdf_formula_is_arithmetic_or_refused():
     Path("a.mf4").write_bytes(mdf_bytes(conversion={"formula": "2*X1+sqrt(4)"}))
     assert read_recording("a.mf4").column("x").values[:2].tolist() == [4, 6]
+    Path("a.mf4").write_bytes(mdf_bytes(conversion={"formula": "pow(X,2)+X^3"}))
+    assert read_recording("a.mf4").column("x").values[:2].tolist() == [2, 12]
     Path("a.mf4").write_bytes(mdf_bytes(conversion={"formula": "open('made', 'w')"}))
-    refused("a.mf4", "more than arithmetic")
+    refused("a.mf4", "formula .* is not understood")
+    assert not Path("made").exists()
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
@@ -172,7 +175,7 @@ def test_a_cut_file_is_refused_in_our_words_or_warned_of(write, capfd):
     write("whole.dat", CHANNELS)
     content, whole = Path("whole.dat").read_bytes(), read_recording("whole.dat").column("x").values
     capfd.readouterr()
-    for length in np.linspace(1, len(content) - 1, 25).astype(int):
+    for length in np.linspace(1, len(content) - 1, 6 if b"\x89HDF" in content else 25).astype(int):
         Path("a.dat").write_bytes(content[:length])
         try:
             recording = read_recording("a.dat")

@@ -10,7 +10,7 @@ from scipy import signal
 
 from bench import Column, Findings, Recording
 from bench.analysis.shocks import shock_spectrum, shock_spectrum_of_pieces
-from protocols.vibration.recordings import psd
+from protocols.vibration.recordings import octaves, psd
 from tests.simulating import hilbench, simulate
 
 RATE, COUNT = 10_000, 1_000_000
@@ -50,6 +50,14 @@ def test_noise_against_one_transform_of_the_whole():
     band = (lines >= 5) & (lines <= 1000)
     expected = G * np.sqrt(np.sum(power[band] / (2 * np.pi * lines[band]) ** 4))
     assert results(noise, band_from="5 Hz", band_to="1000 Hz")["displacement_rms"] == pytest.approx(expected, rel=0.01)
+
+
+def test_octaves_of_a_sweep_whose_last_band_lies_in_the_last_moments():
+    sweep, findings = signal.chirp(TIMES[:600_000], 15, 60, 900, "logarithmic"), Findings()
+    settings = {"band_from": "10 Hz", "band_to": "1000 Hz"}
+    octaves.apply([Recording("record", [Column("a", "g", sweep, RATE)])], settings, findings)
+    last = findings.tables["bands"]["rows"][-1]
+    assert last["rms"] == pytest.approx(np.sqrt(np.log(900 / last["lower_edge"]) / np.log(60) / 2), rel=0.1)
 
 
 def test_a_tone_that_is_slower_than_a_piece_is_found():
