@@ -167,7 +167,10 @@ def _names_the_columns(row: list[str], stack: Stack, strict: bool, above_units: 
     words = [cell for cell in named if kind(cell) == TEXT]
     if strict:
         return len(words) == len(columns) and len(set(words)) > 1
-    if (len(words) < len(named) and SUMMARY.fullmatch(row[0])) or (len(row) == 1 and _A_STATEMENT.fullmatch(row[0])):
+    has_numbers = len(words) < len(named)
+    if (has_numbers and SUMMARY.fullmatch(row[0])) or (
+        (has_numbers or len(row) == 1) and _A_STATEMENT.fullmatch(" ".join(row))
+    ):
         return False
     if (len(row) == 1 and len(stack.kinds) > 1) or (row[0].endswith(":") and len(words) < len(named)):
         return False

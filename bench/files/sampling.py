@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bench.basics.blocks import Array
-from bench.files.stamps import BAND, Fit, Stamps
+from bench.files.skips import jumps_at, period_of_jumps
+from bench.files.stamps import BAND, MANY_GAPS, Fit, Stamps
 from bench.files.stretches import Stretch, Timing, in_a_row, one_rate
 
 SHORTEST_PART = 8
@@ -58,11 +58,25 @@ def _at_one_rate(stamps: Stamps, signals: Sequence[Array], expected: float | Non
     rounded = stamps.fit(rounded=True)
     if stamps.shared:
         fit = rounded or stamps.fit(rounded=False) or stamps.fit(rounded=False, in_packets=True)
-        return _as_fitted(fit, coarse=True) if fit else Sampling()
+        return _unless_rows_are_dropped(_as_fitted(fit, coarse=True), signals) if fit else Sampling()
     exact = stamps.fit(rounded=False)
     if exact and rounded and len(exact.timing) > len(rounded.timing) + (0 if rounded.only_rounded else 20):
         return _dropped_or_rounded(exact, rounded, signals, expected)
+    if exact and (long := _long_steps(exact)).mean() > MANY_GAPS and _signs_of_jumps(signals, long) == {False}:
+        return Sampling()  # the ticks of a coarse clock, with no row missing
     return _as_fitted(fit, coarse=fit.only_rounded) if (fit := exact or rounded) else Sampling()
+
+
+def _unless_rows_are_dropped(found: Sampling, signals: Sequence[Array]) -> Sampling:
+    """Stamps that are coarser than the step make regularly dropped rows look like an odd, lower rate."""
+    rate = found.timing[0].rate
+    if float(f"{rate:.4g}") == rate or not (period := next(filter(None, map(period_of_jumps, signals[:8])), None)):
+        return found
+    doubt = (
+        f"the times give {rate:.7g} Hz, but the signal jumps after every {period} rows; if a row is missing each time, "
+        f"the rate is about {rate * (period + 1) / period:.4g} Hz, and only finer time stamps can show it"
+    )
+    return replace(found, doubt=doubt)
 
 
 def _as_fitted(fit: Fit, *, coarse: bool) -> Sampling:
@@ -76,40 +90,28 @@ def _dropped_or_rounded(exact: Fit, rounded: Fit, signals: Sequence[Array], expe
     high, low = exact.timing[0].rate, rounded.timing[0].rate
     if expected and min(abs(expected / high - 1), abs(expected / low - 1)) < 1e-3:
         return with_gaps if abs(expected - high) <= abs(expected - low) else even
-    long = np.zeros(exact.timing[-1].first + exact.timing[-1].length - 1, bool)
-    long[[each.first - 1 for each in exact.timing[1:]]] = True
-    signs = {_jumps(signal, long) for signal in signals[:8]} - {None}
+    long = _long_steps(exact)
+    signs = _signs_of_jumps(signals, long)
     if signs:
         return with_gaps if True in signs else even
     if long.mean() < 0.02:
         return with_gaps
     as_rounded, as_dropped = f"{low:.7g} Hz with rounded times", f"{high:.7g} Hz with rows missing"
-    chosen, taken, other = (even, as_rounded, as_dropped) if long.mean() > 0.1 else (with_gaps, as_dropped, as_rounded)
+    chosen, taken, other = (
+        (even, as_rounded, as_dropped) if long.mean() > MANY_GAPS else (with_gaps, as_dropped, as_rounded)
+    )
     doubt = f"the times were taken as {taken}. They would also fit {other}; if that is the rate, give it with --rate"
     return replace(chosen, doubt=doubt)
 
 
-def _jumps(values: Array, long: np.ndarray) -> bool | None:
-    """Whether the signal skips a sample at the long steps. None if a skip would not show, as in white noise.
+def _long_steps(fit: Fit) -> np.ndarray:
+    long = np.zeros(fit.timing[-1].first + fit.timing[-1].length - 1, bool)
+    long[[each.first - 1 for each in fit.timing[1:]]] = True
+    return long
 
-    The last three samples foretell the next. They foretell the one after it worse, and that is what a skip looks like.
-    """
-    if len(values := values[:100_000]) < 32 or not np.isfinite(values).all():
-        return None
-    windows, crossed = sliding_window_view(values, 4), sliding_window_view(long[: len(values) - 1], 3)
-    terms = np.column_stack([windows[:, :-1], np.ones(len(windows))])
-    plain, after = ~np.asarray(crossed.any(axis=1)), crossed[:, -1] & ~crossed[:, :-1].any(axis=1)
-    if plain.sum() < 16:  # with a long step in every window, all of them together show what is usual
-        plain, after = ~crossed[:, -1], crossed[:, -1]
-    if plain.sum() < 16 or after.sum() < 8:
-        return None
-    foretold = terms @ np.linalg.lstsq(terms[plain], windows[plain, -1])[0]
-    errors = (foretold - windows[:, -1]) ** 2
-    usual = errors[plain].mean() + 1e-20 * np.mean(values**2)
-    with_a_skip = np.mean((foretold[:-1] - windows[1:, -1])[plain[:-1]] ** 2)
-    if not with_a_skip > 3 * usual:
-        return None
-    return bool(errors[after].mean() > usual + (with_a_skip - usual) / 4)
+
+def _signs_of_jumps(signals: Sequence[Array], long: np.ndarray) -> set[bool | None]:
+    return {jumps_at(signal, long) for signal in signals[:8]} - {None}
 
 
 def _changes_of_rate(stamps: Stamps, rounded: bool) -> list[int]:

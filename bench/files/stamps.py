@@ -57,7 +57,8 @@ class Stamps:
         off = np.where(sure, _Line(self.rows, times, sure + 1e-9, heads).off(), np.nan)
         spread = np.fmax.reduceat(off, heads) - np.fmin.reduceat(off, heads)
         allowed = np.maximum(BAND * packet * step, 2.02 * np.maximum.reduceat(slack, heads))
-        if (spread > allowed).any() or self._stands_still(heads, step):
+        slip = self._slip(off / step) if rounded else None
+        if (spread > allowed + (step / 2 if slip else 0)).any() or self._stands_still(heads, step):
             return None
         jitter = float(np.abs(seconds[inner] / step - self.counts[inner]).max())
         lost = seconds[gaps] / step - self.counts[gaps]
@@ -77,7 +78,7 @@ class Stamps:
         starts = starts - starts[0] if exact and self._times[0] == 0 else starts
         rates, steps = np.full(len(heads), float(f"{1 / step:.10g}")), np.full(len(heads), step)
         timing = timing_of(self.rows[heads], self._count, starts, rates, steps, missing)
-        return Fit(timing, exact is not None, self._slip(off / step) if rounded and not exact else None)
+        return Fit(timing, exact is not None, None if exact else slip)
 
     def _first_guess(self, rounded: bool) -> tuple[Array, float, Array]:
         """The times, the step, and by how much each time may be off for its rounding."""

@@ -119,6 +119,8 @@ def _add_columns(recording: Recording, table: _Table, marks: Marks) -> list[int]
             column.values = joined
         if name and place >= filled and cells.kind(unit) == cells.NUMBER:  # a setting beside the heading
             recording.metadata[name] = unit
+        elif place >= filled and "=" in written:
+            _add_metadata(recording.metadata, [written])
         elif (name and not name.isdecimal()) or column.text or np.isfinite(column.values).any():
             column.name = name or f"column {len(places) + 1}"
             recording.columns.append(column)
@@ -128,6 +130,10 @@ def _add_columns(recording: Recording, table: _Table, marks: Marks) -> list[int]
                 f"{column.name} has text in place of a number in {counted(len(strays), 'row')}, the first being "
                 f"data row {min(strays) + 1}; read as empty"
             )
+    if len(places) > max(50, 10 * table.count):
+        recording.warnings.append(
+            f"it has {len(places)} columns of {counted(table.count, 'row')}; if its channels lie in rows, transpose it"
+        )
     if table.heading and width > named:
         recording.warnings.append(f"the rows have {width} cells, but the heading names {named}")
     return places
@@ -190,6 +196,8 @@ def _stands_above_units(single: Stack, following: Stack) -> bool:
 
 def _is_no_data(single: Stack, following: Stack) -> bool:
     """A row with words where the next rows have values is a heading or a title, though it holds a number."""
+    if SUMMARY.fullmatch(str(single.first_rows[0][0])):
+        return True
     kinds = [*single.kinds, *[cells.EMPTY] * len(following.kinds)]
     if len(set(single.first_rows[0])) == 1 < len(single.kinds) and cells.NUMBER not in kinds:
         return cells.NUMBER in following.kinds  # the same date above each column
@@ -200,7 +208,7 @@ def _is_no_data(single: Stack, following: Stack) -> bool:
 def _is_spoilt_data(row: Row, stack: Stack) -> bool:
     """Of a row between the heading and the first whole row: some cell is of the kind that its column holds."""
     alike = [ours for cell, ours in zip(row, stack.kinds, strict=False) if ours and cells.kind(cell) == ours]
-    return len(row) == len(stack.kinds) and bool(alike)
+    return len(row) == len(stack.kinds) and bool(alike) and not SUMMARY.fullmatch(str(row[0]))
 
 
 def _add_interruptions(table: _Table, like: Stack, rows: list[Row], titles: list[Row], stacker: Stacker) -> None:

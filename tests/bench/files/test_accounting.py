@@ -38,6 +38,14 @@ def test_a_date_or_a_label_is_not_taken_for_numbers_that_touch(first):
     assert (len(recording.columns), recording.column("b").values.tolist()) == (2, [1.5] * 20)
 
 
+@pytest.mark.parametrize(
+    "text", ["9.6 12.5\n9.7 12.7\n9.8 11.9\n10.1 9.1\n10.2 8.7\n", "120 85000\n110 97000\n95 240000\n90 410000\n"]
+)
+def test_lines_that_are_of_one_length_by_chance_are_not_cut(text):
+    found = np.transpose([column.values for column in opened("a b\n" + text).columns])
+    assert found.ravel().tolist() == [float(word) for word in text.split()]
+
+
 def test_a_minus_sign_that_touches_beside_a_date():
     rows = "".join(f"2024-03-05T10:00:{row:02} {value:.2f}{-abs(value):.2f}\n" for row, value in enumerate(FORCE[1:50]))
     recording = opened("when a b\n" + rows)
@@ -56,6 +64,26 @@ def test_a_peer_record(header, about, name, unit):
         (name, unit, 1003, 100)
     ]
     assert (analysed("psd", "a.dat")[0]["peak_frequency"], recording.warnings) == (pytest.approx(2, abs=0.01), [])
+
+
+@pytest.mark.parametrize("short_by", [1, 4, 7])
+def test_a_record_that_ends_inside_its_last_number_does_not_read_it(short_by):
+    recording = opened("NPTS= 99, DT= .01 SEC\n" + wrapped(FORCE[1:] / 1e4, 5, "%15.7E").rstrip()[:-short_by])
+    assert recording.warnings == ["the header states 99 samples, but 98 were read"]
+
+
+def test_a_csmip_record():
+    blocks = [
+        f"  100 points of {kind} data equally spaced at  .005 sec, in {unit}. (8f10.5)\n"
+        + wrapped(9 * FORCE, 8, "%10.5f")
+        for kind, unit in (("accel", "cm/sec2"), ("veloc", "cm/sec"))
+    ]
+    recording = opened("Corrected accelerogram\n  12  14\n" + "".join(blocks) + "/&  --- End of data ---\n")
+    assert [(each.name, each.unit, each.rate) for each in recording.columns] == [
+        ("acceleration", "cm/s^2", 200),
+        ("velocity", "cm/s", 200),
+    ]
+    np.testing.assert_allclose(recording.column("velocity").values, 9 * FORCE, atol=1e-5)
 
 
 def test_the_smc_record_equals_its_csv_twin(data):
@@ -127,7 +155,9 @@ def test_a_channel_of_nothing_but_marks_is_empty():
     assert (np.isnan(recording.column("spare").values).all(), len(recording.warnings)) == (True, 1)
 
 
-@pytest.mark.parametrize("values", [np.linspace(0, -999, 38), np.arange(10_000), [3e3, 8e3, 2e4, 5e4, 1e5, 1e6]])
+@pytest.mark.parametrize(
+    "values", [np.linspace(0, -999, 38), np.arange(10_000), [3e3, 8e3, 2e4, 5e4, 1e5, 1e6], [0, 999] * 20]
+)
 def test_a_reading_that_looks_like_a_mark_is_kept(values):
     recording = opened("n\n" + "".join(f"{each:.10g}\n" for each in values))
     assert (np.isfinite(recording.column("n").values).all(), recording.warnings) == (True, [])
@@ -156,6 +186,29 @@ def test_numbers_left_over_are_counted_and_placed(stray, count, rows):
     (warning,) = recording.warnings
     assert warning.startswith(f"{count} numbers")
     assert f"in line {rows + 4 + stray.startswith('Cycle')}," in warning
+
+
+def test_a_message_among_the_rows_is_no_heading():
+    recording = opened(HEADING + "".join(ROWS[:30]) + "WARNING, buffer overrun\n" + "".join(ROWS[30:]))
+    assert (len(recording.column("force").samples), recording.column("force").rate) == (100, 50)
+
+
+@pytest.mark.parametrize("top", [HEADING + "Max,100\nMin,-100\n", "Scale,1,2\nOffset,0,0\n" + HEADING])
+def test_labelled_rows_above_the_data_are_metadata(top):
+    recording = opened(top + "".join(ROWS))
+    assert (len(recording.column("force").values), len(recording.metadata), recording.warnings) == (100, 2, [])
+
+
+@pytest.mark.parametrize("columns", [1, 2, 4])
+def test_a_stated_rate_above_bare_columns_is_not_their_name(columns):
+    table = np.random.default_rng(0).normal(size=(50, columns))
+    recording = opened("Sample rate: 100 Hz\n" + wrapped(table.ravel(), columns, "%9.4f"))
+    assert [(each.name, each.rate) for each in recording.columns] == [(f"column {n + 1}", 100) for n in range(columns)]
+
+
+def test_the_numbers_with_which_pandas_heads_columns_are_no_sample():
+    recording = opened(",0,1\n" + "".join(f"{row},{value:.2f},5.5\n" for row, value in enumerate(FORCE)))
+    assert recording.column("column 1").values.tolist() == [5.5] * 100
 
 
 def test_a_short_row_between_spaces_is_named():
@@ -190,6 +243,10 @@ def test_a_wav_file_whose_header_was_never_finished(stated):
     recording = opened(wav_bytes(np.arange(800), 8000, stated))
     assert (recording.column("ch1").values * 2**15).tolist() == list(range(800))
     assert "never finished" in recording.warnings[0]
+
+
+def test_a_list_after_an_unfinished_wav_files_samples_is_none():
+    assert len(opened(wav_bytes(np.arange(800), 8000, 0, b"LIST\x04\0\0\0INFO")).column("ch1").values) == 800
 
 
 def test_what_follows_a_wav_files_samples_is_none_and_a_cut_is_told():

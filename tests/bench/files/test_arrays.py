@@ -48,6 +48,13 @@ def test_one_to_ten(write):
     ({"force_kN": TEN, "Fs": 100.0, "operator": "Ann"}, "force_kN", "kN", 100),
     ({"t": TIMES, "f": TEN[:, None], "f_unit": "N"}, "f", "N", 100),
     ({"A": TEN, "Tinterval": 0.01, "Tstart": -1.0, "Length": 10.0}, "A", "", 100),
+    ({"x": TEN, "dt": 10.0, "dt_unit": "ms"}, "x", "", 100),
+    ({"x": TEN, "fs_kHz": 0.1}, "x", "", 100),
+    ({"x": TEN, "rate": 2.0, "Fs": 100.0}, "x", "", 100),
+    ({"x2": TEN, "fs": 1000.0, "fs2": 100.0}, "x2", "", 100),
+    ({"D_AI_2": TEN, "D_time_AI_2": TIMES, "Sample_rate": 1000.0}, "D_AI_2", "", 100),
+    ({"Ch_2_Data": TEN, "Ch_2_Header": {"SignalName": "F", "Unit": "N"}, "time": TIMES}, "F", "N", 100),
+    ({"rec": {"X": {"Data": TIMES, "Unit": "s"}, "Y": {"Data": TEN, "Name": "F"}}}, "F", "", 100),
     ({"log": np.column_stack([TIMES, TEN])}, "log 2", "", 100),
     ({"out": {"time": TIMES, "signals": {"values": TEN, "dimensions": 1.0, "label": "lift"}}}, "lift", "", 100),
 ])  # fmt: skip
@@ -89,6 +96,19 @@ def test_counts_are_scaled_only_by_a_convention():
     assert "0.25, which was not applied" in recording.warnings[0]
 
 
+def test_hdf5_with_a_scale_for_its_time_and_room_that_was_never_written():
+    with h5py.File("a.h5", "w") as file:
+        file["time"], file["time_slow"] = np.arange(20) / 1000, 4.0 * np.arange(20)
+        file["time_slow"].attrs["units"] = "milliseconds since 2024-03-05"
+        file["time_slow"].make_scale()
+        values = file.create_dataset("x", (20,), "f8", chunks=(5,))
+        values[:10] = TEN
+        values.dims[0].attach_scale(file["time_slow"])
+    column = (recording := read_recording("a.h5")).column("x")
+    assert (column.rate, column.numbers().tolist()) == (250, TEN.tolist())
+    assert "10 values that were never written" in recording.warnings[0]
+
+
 def test_mdf_with_invalid_samples_conversions_and_repeated_names():
     with MDF(version="4.10") as file:
         file.append([Signal(TEN, TIMES, "N", "f", invalidation_bits=TEN == 4)], acq_name="front")
@@ -122,6 +142,7 @@ def test_an_export_is_read_back_by_another_library_and_by_ours(kind):
     assert hilbench("export", run.path, "--format", kind, "--out", path).status == 0
     ours = read_recording(path)
     assert "<Ø&1>" in ours.metadata.values()
+    assert ours.simulated
     assert {each.name for each in ours.signals} == run.channel_units().keys()
     for name, unit in run.channel_units().items():
         if kind == "mat":

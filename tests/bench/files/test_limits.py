@@ -158,6 +158,18 @@ def test_hdf5_opens_no_other_file(matlab):
     assert [warning.split()[0] for warning in recording.warnings] == ["cell", "link", "packed", "raw", "virtual"]
 
 
+def test_an_hdf5_file_that_hangs_the_library_is_refused():
+    with h5py.File("a.h5", "w") as file:
+        file["x"] = TEN
+        file["x"].attrs["unit"] = "N"
+    content = bytearray(Path("a.h5").read_bytes())
+    at = content.index(b"GCOL") + 16
+    content[at : at + 16] = bytes(16)  # a text of no length, which the library steps over for ever
+    Path("a.h5").write_bytes(content)
+    with pytest.raises(InputError, match="damaged HDF5"):
+        read_recording("a.h5")
+
+
 def test_a_pickle_in_hdf5_stays_text():
     with h5py.File("a.h5", "w") as file:
         file["x"] = TEN

@@ -1,5 +1,6 @@
 """Each format's own idea of time, read into stretches, and what the analyses make of those."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -173,6 +174,39 @@ def test_where_the_signal_cannot_tell_both_rates_are_named_and_a_header_settles_
     assert "They would also fit 1000 Hz" in read_recording(table(times + 1e-4, noise, "{:.3f}")).warnings[0]
     recording = read_recording(table(times + 1e-4, noise, "{:.3f}", "Sample rate: 800 Hz\n"))
     assert (recording.column("a").rate, recording.warnings) == (800, [])
+
+
+def test_a_row_that_rounded_times_hide_is_named():
+    kept = np.arange(4000) != 2000
+    recording = read_recording(table(np.arange(4000)[kept] / 833, tone(4000, 833)[kept], "{:.3f}"))
+    assert recording.column("a").rate == pytest.approx(833, rel=5e-4)
+    assert re.search(r"(slip by a step near|gap.*before) data row (199|200)\d", recording.warnings[0])
+
+
+def test_rows_that_are_dropped_regularly_under_coarse_stamps_are_suspected():
+    kept = np.arange(8000) % 10 < 9
+    recording = read_recording(table(np.arange(8000)[kept] / 2048, tone(8000, 2048)[kept], "{:.3f}"))
+    assert re.search(r"jumps after every 9 rows.*about 204\d Hz", recording.warnings[0])
+
+
+def test_the_ticks_of_a_coarse_clock_are_no_missing_rows():
+    for rate, found in ((100, pytest.approx(100, rel=1e-4)), (50, None)):
+        path = table(np.floor(np.arange(4000) / rate * 64) / 64, tone(4000, rate, 2), "{:.3f}")
+        assert read_recording(path).column("a").rate == found
+
+
+def test_a_row_that_is_written_twice_counts_once():
+    rows = np.insert(np.arange(100), 50, 50)
+    recording = read_recording(table(rows / 100, tone(100, 100, 3)[rows]))
+    assert (len(recording.column("a").samples), recording.column("a").rate, len(recording.warnings)) == (100, 100, 1)
+
+
+def test_groups_with_time_stamps_share_one_clock():
+    with TdmsWriter("a.tdms") as writer:
+        for name, late in (("a", 0), ("b", 250)):
+            stamps = MIDNIGHT + np.arange(late, late + 99) * np.timedelta64(1, "ms")
+            writer.write_segment([ChannelObject(name, "Time", stamps), ChannelObject(name, name, tone(99, 1000))])
+    assert stretches("a.tdms", "b") == [(0.25, 1000, 99)]
 
 
 def test_a_logger_that_slows_down_has_not_lost_rows():
