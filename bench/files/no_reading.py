@@ -4,7 +4,7 @@ import numpy as np
 
 from bench.basics.blocks import Array
 from bench.files.recording import Recording, set_timing
-from bench.files.samples import Filled, Samples
+from bench.files.samples import Filled
 from bench.files.stretches import without_empty_cells
 
 HUGE = 1e30
@@ -29,7 +29,8 @@ def clear_marks(recording: Recording) -> None:
         numbers = np.isfinite(column.values)
         told, column.values = marked & numbers, np.where(marked, np.nan, column.values)
         if timing:
-            set_timing(column, without_empty_cells(timing, Filled(Samples.of(column.values[numbers]))), of_rows=False)
+            timing = without_empty_cells(timing, Filled.of(column.values[numbers]))
+            set_timing(column, timing, Filled.of(column.values), of_rows=False)
         if told.any():
             what = "overload mark(s)" if min(map(abs, marks)) >= HUGE else "mark(s) for no reading"
             recording.warnings.append(

@@ -9,6 +9,7 @@ import numpy as np
 from bench.basics import units
 from bench.basics.blocks import Array
 from bench.files.recording import Column, set_timing
+from bench.files.samples import Filled
 from bench.files.stretches import Stretch, rate_of, times_of
 
 JITTER = 0.7
@@ -57,7 +58,7 @@ def _column(name: str, unit: str, parts: list[Part], warnings: list[str]) -> Col
     elif all(part.step for part in parts) and len(column.values):
         rows = _stretches(parts)
         column.times = times_of(rows) if len(rows) > 1 or parts[0].start is not None else None
-        set_timing(column, rows)
+        set_timing(column, rows, Filled.of(column.values))
     return column
 
 

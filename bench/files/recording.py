@@ -77,7 +77,7 @@ class Column:
 
     @property
     def _filled(self) -> Filled:
-        return Filled(Samples.of(self.values))
+        return Filled.of(self.values)
 
     def _with_numbers(self) -> Filled:
         if not (filled := self._filled).count:
@@ -85,9 +85,8 @@ class Column:
         return filled
 
 
-def set_timing(column: Column, timing: Timing, *, of_rows: bool = True) -> None:
+def set_timing(column: Column, timing: Timing, filled: Filled, *, of_rows: bool = True) -> None:
     """For a reader: the stretches of all the rows, empty or not, or else of the `samples`."""
-    filled = Filled(Samples.of(column.values))
     column.timing = without_empty_cells(timing, filled) if of_rows else timing
     column.rate, column.breaks = one_rate(column.timing or timing), breaks_of(column.timing, filled)
 

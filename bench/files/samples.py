@@ -59,6 +59,10 @@ class Filled:
         self._before = np.append(0, np.cumsum(self.ends - self.firsts))
         self.count = int(self._before[-1])
 
+    @classmethod
+    def of(cls, values: Array) -> "Filled":
+        return cls(Samples.of(values))
+
     def rows(self, places: Rows) -> Rows:
         """Of the numbers that have so many before them."""
         runs = np.searchsorted(self._before, places, "right") - 1

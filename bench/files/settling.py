@@ -9,7 +9,7 @@ import numpy as np
 from bench.basics.blocks import Array
 from bench.basics.wording import counted
 from bench.files.recording import Column, Recording, set_timing
-from bench.files.samples import Filled, Rows, Samples
+from bench.files.samples import Filled, Rows
 from bench.files.sampling import Sampling, sampling
 from bench.files.stretches import Stretch, Timing, times_of
 
@@ -67,19 +67,19 @@ def _emptied(rows: Rows, values: Array) -> Array:
 
 
 def _settle(column: Column, times: Array | None, found: Sampling | None, rate: float | None) -> list[str]:
-    stated, filled, notes = column.rate, Filled(Samples.of(column.values)), []
+    stated, filled, notes = column.rate, Filled.of(column.values), []
     holes = filled.firsts[1:]
     if found is None or times is None:
         rows = column.timing
-        set_timing(column, rows, of_rows=False)
+        set_timing(column, rows, filled, of_rows=False)
         column.rate = column.rate or stated
     elif filled.count < len(times) and (not found.timing or 2 * len(holes) > filled.count):  # it has rows of its own
         present = np.isfinite(column.values)
         found, holes = sampling(times[present], [column.values[present]], rate or stated), holes[:0]
-        set_timing(column, rows := found.timing, of_rows=False)
+        set_timing(column, rows := found.timing, filled, of_rows=False)
     else:
         column.times = times
-        set_timing(column, rows := found.timing)
+        set_timing(column, rows := found.timing, filled)
     if found and found.doubt and not rate:
         notes.append(found.doubt)
     if found and not rows and times is not None and filled.count > 1:
@@ -104,7 +104,7 @@ def _settle(column: Column, times: Array | None, found: Sampling | None, rate: f
 def _overruled(column: Column, rate: float, filled: Filled) -> list[str]:
     theirs = sorted({each.rate for each in column.timing if abs(each.rate / rate - 1) > 0.01})
     if column.timing:
-        set_timing(column, tuple(each._replace(rate=rate) for each in column.timing), of_rows=False)
+        set_timing(column, tuple(each._replace(rate=rate) for each in column.timing), filled, of_rows=False)
     else:
         start, step = 0.0, 1 / rate
         if column.times is not None and len(known := np.flatnonzero(np.isfinite(column.times))) > 1:
@@ -112,7 +112,7 @@ def _overruled(column: Column, rate: float, filled: Filled) -> list[str]:
             step = max(float(column.times[known[-1]] - start) / (known[-1] - known[0]), 0.0) or step
         own_rows = column.times is not None and 2 * len(filled.firsts) > filled.count
         length = filled.count if own_rows else len(column.values)
-        set_timing(column, (Stretch(0, length, start, rate, step),), of_rows=not own_rows)
+        set_timing(column, (Stretch(0, length, start, rate, step),), filled, of_rows=not own_rows)
     column.rate = rate
     given = " and ".join(f"{each:.7g}" for each in theirs[:5])
     return [f"the file gives {given} Hz, but {rate:.7g} Hz was used, as --rate says"] if theirs else []

@@ -84,12 +84,20 @@ class Stack:
             return False
         if self.count == 1 and sum(pair == (EMPTY, TEXT) for pair in zip(self.kinds, kinds, strict=False)) > 2:
             return False  # names below a title, though some of them are numbers
-        if self.kinds[lead] == TEXT and SUMMARY.fullmatch(str(row[lead] if lead < len(row) else "")):
+        if TEXT in kinds and self._sums_up(row, lead):
             return False
         if self.count > 1 and pairs[0] == (True, True) and len(kinds) == len(self.kinds):
             return True  # a sample with its time, whatever the sensors said
         matches = pairs.count((True, True))
         return matches >= max(sum(ours != theirs for ours, theirs in pairs), 1)
+
+    def _sums_up(self, row: Row, lead: int) -> bool:
+        """By a word such as "Total", where the rows have their labels, or in a column that a long table left empty."""
+        kinds = [*self.kinds, *[EMPTY] * len(row)]
+        places = [
+            at for at in range(len(row)) if (kinds[at] == EMPTY and self.count > 20) or (at, kinds[at]) == (lead, TEXT)
+        ]
+        return any(SUMMARY.fullmatch(str(row[at])) for at in places)
 
     def add(self, row: Row, kinds: list[str]) -> None:
         if kinds != self.kinds:

@@ -63,8 +63,8 @@ def hold_against_the_header(recording: Recording) -> None:
     """A reader of groups does so itself, for each of them."""
     if isinstance(recording, Grouped) or not recording.signals:
         return
-    lengths = {count for each in recording.signals for count in (len(each.values), len(each.samples))}
     for name, counts in stated_counts(recording.metadata).items():
+        lengths = {count for each in recording.signals for count in (len(each.values), len(each.samples))}
         if not lengths & {*counts, sum(counts)} and counts[0] > 0:
             recording.warnings.append(f"the header states {counts[0]} for {name}, but {max(lengths)} rows were read")
     timing = max(

@@ -31,11 +31,13 @@ def inspect(
     if as_json:
         show_json(summary)
         return
-    figures = ("count", "rate", "min", "max", "mean", "rms")
-    rows = [
-        [number, channel["name"], pretty(channel["unit"]), *(wording.cell(channel[figure]) for figure in figures)]
-        for number, channel in enumerate(summary["channels"], 1)
-    ]
+    figures, rows = ("count", "rate", "min", "max", "mean", "rms"), []
+    for number, channel in enumerate(summary["channels"], 1):
+        cells = {figure: wording.cell(channel[figure]) for figure in figures}
+        if channel["rate"] is None and len(channel["stretches"]) > 1:
+            rates = dict.fromkeys(wording.cell(stretch["rate"]) for stretch in channel["stretches"])
+            cells["rate"] = f"{', '.join(list(rates)[:4])}, in stretches"
+        rows.append([number, channel["name"], pretty(channel["unit"]), *cells.values()])
     if summary["metadata"]:
         show(table([], summary["metadata"].items()), "")
     show(table(["", "channel", "unit", "count", "rate (Hz)", *figures[2:]], rows))

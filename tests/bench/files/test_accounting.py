@@ -188,6 +188,11 @@ def test_numbers_left_over_are_counted_and_placed(stray, count, rows):
     assert f"in line {rows + 4 + stray.startswith('Cycle')}," in warning
 
 
+def test_a_total_with_its_label_beside_the_table_is_no_sample():
+    recording = opened(HEADING + "".join(ROWS) + "99,1867.2,Total\n")
+    assert (len(recording.column("force").values), "in line 102" in recording.warnings[0]) == (100, True)
+
+
 def test_a_message_among_the_rows_is_no_heading():
     recording = opened(HEADING + "".join(ROWS[:30]) + "WARNING, buffer overrun\n" + "".join(ROWS[30:]))
     assert (len(recording.column("force").samples), recording.column("force").rate) == (100, 50)
