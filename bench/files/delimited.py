@@ -15,6 +15,7 @@ from bench.files.containers import MAX_COLUMNS, MAX_LINE_BYTES, Content
 from bench.files.dialect import SPACES, Marks, find_delimiter, split
 from bench.files.fixed_width import ends_of_fields, spread
 from bench.files.headings import with_numbered_columns_named
+from bench.files.last_line import may_be_torn, torn_last_line
 from bench.files.recording import Recording
 from bench.files.side_header import without_a_side_header
 from bench.files.stacks import Line, Row, Stack, Stacker
@@ -43,7 +44,7 @@ def read_table(
     )
     marks = Marks(decimal) if decimal else Marks.found_in(rows, "," if delimiter == ";" else None)
     stacker, size, counted_to = Stacker(marks), SMALLEST_PIECE, 0
-    torn = _torn_last_line(sample, delimiter)
+    torn = torn_last_line(sample, delimiter)
     length = text.rfind(b"\n") + 1 if torn else len(text)
     while start < length:
         end = min(_end_of_line(text, start + size, source), length)
@@ -61,7 +62,7 @@ def read_table(
     _refuse_commas_of_both_kinds(recording, delimiter)
     if torn:
         recording.warnings.append(f'the last line, "{torn[:60]}", is cut short, and its numbers were left out')
-    elif _may_be_torn(sample, delimiter):
+    elif may_be_torn(sample, delimiter):
         recording.warnings.append(
             f'the last line, "{sample[-1][:60]}", has no end, and its last number may be cut short'
         )
@@ -103,33 +104,6 @@ def _end_of_line(text: Content, at: int, source: str) -> int:
     if end < 0 and len(text) > at + MAX_LINE_BYTES:
         raise InputError(f"{source}: has a line longer than the limit of 1 MB; put one sample on each line")
     return end + 1 if end >= 0 else len(text)
-
-
-def _torn_last_line(lines: list[str], delimiter: str) -> str:
-    """A line with no end that stops short of the form of all those before it, so that 123.45 may read as 12."""
-    if len(lines) < 22 or not lines[-1].strip():
-        return ""
-
-    def form(line: str) -> tuple[int, str]:
-        row = split(line[:4000].rstrip(delimiter + " "), delimiter) or [""]
-        return len(row), re.sub(r"\d", "0", re.sub(r"^[+-]?\d*", "", row[-1])).replace("-", "+")
-
-    (count, ending), usual = form(lines[-1]), {form(line) for line in lines[-21:-1]}
-    first = list(filter(None, split(lines[-1][:4000], delimiter)))[:1]
-    if len({each for each, _ in usual}) > 1 or not first or not re.match(r"[+-]?\d|-$", first[0]):
-        return ""
-    whole, full = usual.pop()
-    fewer_digits = not usual and count == whole and ending != full and full.startswith(ending) and "00" in full
-    return lines[-1].strip() if count < whole or fewer_digits else ""
-
-
-def _may_be_torn(lines: list[str], delimiter: str) -> bool:
-    """Where numbers vary in length: the last is shorter than all those before it, and a tenth of them or less."""
-    lasts = [(split(line[:4000], delimiter) or [""])[-1] for line in lines[-21:]]
-    if len(lasts) < 21 or not all(re.fullmatch(r"[+-]?\d+(\.\d*)?", each) for each in lasts):
-        return False
-    *before, last = (abs(float(each)) for each in lasts)
-    return len(lasts[-1]) < min(map(len, lasts[:-1])) and 0 < last < 0.11 * min(before)
 
 
 def _rows(piece: bytes, lines_before: int, delimiter: str, source: str) -> Iterator[Row]:

@@ -11,6 +11,8 @@ from bench.basics.blocks import Array
 from bench.files.cells import MOMENT
 
 DAY = 86400.0
+CLOCK_UNIT = "clock"
+"""Marks a column of dates or clock times until the time base has been found."""
 
 
 def begin_with_hours(cells: Any, heading: str, *, dated: bool) -> bool | None:

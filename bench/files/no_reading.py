@@ -40,13 +40,12 @@ def clear_marks(recording: Recording) -> None:
 
 
 def _marked(values: Array) -> tuple[np.ndarray | None, list[float]]:
+    """The cells, if there are any, and the marks. An infinity is emptied too, but is no news."""
     rest, marks = values, []
-    while len(rest) and np.isfinite(ends := _ends(rest)).any() | np.isinf(ends).any():
-        if (huge := np.abs(ends) >= HUGE).any():
-            marks += [float(each) for each in rest[np.isfinite(rest) & (np.abs(rest) >= HUGE)][:1]] or [
-                float(ends[huge][0])
-            ]
-            rest = rest[np.abs(rest) < HUGE]
+    while len(rest):
+        if (np.abs(ends := _ends(rest)) >= HUGE).any():
+            huge = rest[np.abs(rest) >= HUGE]
+            marks, rest = [float(huge[np.isfinite(huge).argmax()])], rest[np.abs(rest) < HUGE]
             continue
         suspects = [float(each) for each in set(ends) if _is_a_mark(each)]
         if not suspects:

@@ -1,4 +1,4 @@
-"""What a header states about the samples: their rate, their count and their duration."""
+"""A header's rows as metadata, and what they state about the samples: their rate, count and duration."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping
 from bench.basics import units
 from bench.files.headings import name_and_unit
 from bench.files.recording import Grouped, Recording
+from bench.files.stacks import Row
 
+MAX_METADATA = 300
 RATE_KEY = re.compile(
     r"(sampl\w*|scan|data|acquisition|output)[ _]?(rate|freq\w*)"
     r"|fs|abtast(rate|frequenz)|messrate|частота (дискр|опрос)\w+",
@@ -27,6 +29,20 @@ _DURATION_KEY = re.compile(
     r"|(mess|aufzeichnungs)dauer|длительность( записи)?",
     re.I,
 )
+
+
+def add_metadata(metadata: dict[str, str], row: Row) -> bool:
+    """False if there is no room for it."""
+    if len(metadata) >= MAX_METADATA:
+        return False
+    words = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in row if cell != ""]
+    line = "\t".join(words)[:2000].lstrip("#%/; \t")
+    parts = re.split(r"\s*(?:[:=]\s*\t|(?<!\d)[:=]|\t)\s*", line, maxsplit=1)
+    key, value = parts if len(parts) == 2 and parts[0] else ("title", line)
+    value = value.replace("\t", " ").strip()
+    if value and metadata.get(key) != value:
+        metadata[key if key not in metadata else f"{key} ({len(metadata) + 1})"] = value
+    return True
 
 
 def stated_rate(metadata: Mapping[str, str]) -> tuple[float | None, str]:

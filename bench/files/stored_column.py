@@ -51,6 +51,8 @@ class StoredColumn(Column):
 
     @functools.cached_property
     def timing(self) -> Timing:
+        if "_files" not in vars(self):  # a copy by dataclasses.replace, which has values of its own
+            return super().timing
         return without_empty_cells(self._rows, self._filled) if self._rows else self._by_its_stamps.timing
 
     @property

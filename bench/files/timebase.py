@@ -7,11 +7,11 @@ import numpy as np
 
 from bench.basics.blocks import Array
 from bench.files.headings import TIME_NAME
+from bench.files.moments import CLOCK_UNIT
 from bench.files.recording import Column, Grouped, Recording
 from bench.files.sampling import sampling
 from bench.files.settling import settle
 from bench.files.stated import stated_rate
-from bench.files.tables import CLOCK_UNIT
 
 _SECONDS = {
     "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "с": 1.0, "сек": 1.0, CLOCK_UNIT: 1.0,

@@ -71,8 +71,6 @@ def repeatability(recordings: Sequence[Recording], settings: RepeatabilitySettin
     for name, readings in series.items():
         if len(readings) < 2:
             raise InputError(f"{source}: series {name} has one reading, and a scatter needs two or more; add some")
-        if np.abs(readings).max() > 1e100:
-            raise InputError(f"{source}: series {name} holds a number beyond 1e100; take it out")
     pooled = pool(list(series.values()), confidence := settings.confidence / 100)
     findings.result("mean", pooled.mean, unit)
     findings.result("deviation", pooled.deviation, unit)

@@ -55,9 +55,11 @@ def analyze(
 ) -> None:
     """Evaluate recordings or runs."""
     from bench.basics import plugins
+    from bench.basics.errors import InputError
     from bench.basics.settings import assignments, overridden
     from bench.files.reading import Hints, read_all
     from bench.plans.findings import Findings
+    from tui.cli.output import say
 
     analysis = plugins.load("analyses", method)
     given = overridden({}, assignments(changes or [], "--set"))
@@ -65,7 +67,12 @@ def analyze(
     recordings = read_all(paths, Hints.typed(rate, decimal, units or []))
     findings = Findings(remarks=[f"{each.source}: {warning}." for each in recordings for warning in each.warnings])
     damage = say_damage({Path(each.source): each.damage for each in recordings})
-    used = analysis.apply(recordings, given, findings)
+    try:
+        used = analysis.apply(recordings, given, findings)
+    except InputError:  # what the reader found may be the cause
+        for warning in [warning for each in recordings for warning in each.warnings if warning != each.damage]:
+            say(f"warning: {warning}", "yellow")
+        raise
     for remark in damage:  # an export has it among its metadata, not its warnings
         findings.remark(remark)
     simulated = any(recording.simulated for recording in recordings)

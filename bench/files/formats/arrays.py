@@ -12,10 +12,10 @@ from bench.files.containers import Allowance
 from bench.files.formats.conventions import CLOCK, NAME, START, UNIT, Neighbours, Setting, describes_others
 from bench.files.formats.nodes import Node
 from bench.files.headings import TIME_NAME, bare_unit, name_and_unit
+from bench.files.moments import CLOCK_UNIT
 from bench.files.parts import Part, columns_of
 from bench.files.recording import DAMAGE, Column, Grouped, Recording
-from bench.files.stated import COUNT_KEY
-from bench.files.tables import CLOCK_UNIT, MAX_METADATA
+from bench.files.stated import COUNT_KEY, MAX_METADATA
 
 Found = list[tuple[Setting, list[Column]]]
 _A_DATE = 1e9

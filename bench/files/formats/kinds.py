@@ -44,8 +44,9 @@ def read_content(data: Content, allowance: Allowance, source: str, decimal: str 
     kind = next((kind for kind, sign in _SIGNS.items() if re.match(sign, start, re.S)), None)
     if kind is None:
         refuse_if_known(start, source)
-        return _read_text(plain_text(data, source), source, decimal)
     try:
+        if kind is None:
+            return _read_text(plain_text(data, source), source, decimal)
         with _hearing_the_libraries() as heard:
             recording = _read_by_kind(kind, bytes(data), allowance, source, decimal)
     except (BenchError, Ambiguous):
@@ -56,7 +57,7 @@ def read_content(data: Content, allowance: Allowance, source: str, decimal: str 
         raise InputError(f"{source}: needs more memory than this computer has; split it") from None
     except Exception as error:  # each library raises whatever a damaged field leads to
         raise InputError(
-            f"{source}: is a damaged {kind} file, or one that is cut short; copy or export it again"
+            f"{source}: is a damaged {kind or 'text'} file, or one that is cut short; copy or export it again"
         ) from error
     recording.warnings += [f'the {kind} library warns: "{text}"' for text in list(dict.fromkeys(heard))[:5]]
     return recording

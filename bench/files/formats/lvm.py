@@ -34,7 +34,7 @@ class _Segment:
 
     def stated(self, key: str, place: int) -> str:
         row = self.header.get(key, [])
-        return row[place].strip() if place < len(row) else ""
+        return row[place] if place < len(row) else ""
 
     def number(self, key: str, place: int) -> float | None:
         text = self.stated(key, place)
@@ -61,7 +61,7 @@ def read_lvm(text: bytes, source: str, decimal: str | None) -> Recording:
     head, _, body = _SPECIAL.sub(lambda block: b"\n" * block[0].count(b"\n"), text).partition(_END)
     separator = "," if re.search(rb"^Separator.Comma", head, re.M) else "\t"
     facts = _header(head, separator)
-    mark = decimal or facts.get("Decimal_Separator", ["", "."])[1] or ","
+    mark = decimal or ("." if facts.get("Decimal_Separator", ["", "."])[1] == "." else ",")
     segments = list(_segments(body, head.count(b"\n"), separator, mark))
     stated = facts | (segments[0].header if segments else {})
     recording = Grouped(source, [], {key: row[1] for key, row in stated.items() if row[1]})
@@ -95,7 +95,7 @@ def read_lvm(text: bytes, source: str, decimal: str | None) -> Recording:
 
 
 def _header(text: bytes, separator: str) -> dict[str, list[str]]:
-    rows = (line.split(separator) for line in text.decode(errors="replace").split("\n"))
+    rows = ([cell.strip() for cell in line.split(separator)] for line in text.decode(errors="replace").split("\n"))
     return {row[0]: row for row in rows if any(row[1:])}
 
 

@@ -15,7 +15,7 @@ from bench.basics.formula import Formula
 from bench.basics.wording import counted
 from bench.files.containers import Allowance
 from bench.files.recording import Column, Grouped, Recording
-from bench.files.tables import MAX_METADATA
+from bench.files.stated import MAX_METADATA
 
 _BLOCK = struct.Struct("<4s4xQQ")
 _LISTS = {b"##DG", b"##CG", b"##CN", b"##DL", b"##LD", b"##FH", b"##AT", b"##EV", b"##SR", b"##CH"}

@@ -8,8 +8,8 @@ from bench.files import moments
 from bench.files.containers import Allowance
 from bench.files.formats.arrays import as_column
 from bench.files.headings import name_and_unit
+from bench.files.moments import CLOCK_UNIT
 from bench.files.recording import Column, Recording
-from bench.files.tables import CLOCK_UNIT
 
 
 def read_parquet(data: bytes, source: str, allowance: Allowance) -> Recording:

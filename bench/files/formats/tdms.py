@@ -16,9 +16,9 @@ from bench.basics.wording import counted
 from bench.files.containers import Allowance
 from bench.files.formats.arrays import as_column
 from bench.files.headings import name_and_unit
+from bench.files.moments import CLOCK_UNIT
 from bench.files.parts import Part, columns_of
 from bench.files.recording import Column, Grouped, Recording
-from bench.files.tables import CLOCK_UNIT
 from bench.files.timebase import has_a_time_column
 
 Properties = dict[str, Any]

@@ -1,6 +1,5 @@
 """One small signal, saved in many ways, always reads the same."""
 
-import contextlib
 import datetime
 import gzip
 import io
@@ -322,8 +321,10 @@ PIECES = [
 @example(",1\n,2\nx,y\n3\n4,a\n")
 @given(st.lists(st.sampled_from(PIECES), max_size=60).map("".join) | st.binary(max_size=200))
 def test_anything_is_read_or_refused(content):
-    with contextlib.suppress(InputError):
+    try:
         assert len({len(column.values) for column in opened(content).columns}) == 1
+    except InputError as refusal:
+        assert refusal.__cause__ is None  # or it stands for a fault of ours
 
 
 @given(

@@ -124,6 +124,12 @@ def test_each_lvm_segment_has_its_own_header():
     assert (results["peak_frequency"], results["rms"]) == pytest.approx((50, 0.5**0.5), rel=1e-3)
 
 
+def test_lvm_with_spaces_at_the_ends_of_its_lines():
+    path = Path(lvm(lvm_segment(tone(200, 1000), 0.001)))
+    path.write_bytes(path.read_bytes().replace(b"\r\n", b"  \r\n"))
+    assert stretches(path) == [(0, 1000, 200)]
+
+
 def test_lvm_segments_by_their_dates_and_with_a_rounded_step():
     values = tone(1024, 1024)
     moments = [("2024/03/05", "23:59:59.5"), ("2024/03/06", "00:00:00.5"), ("2024/03/06", "00:00:07.5")]

@@ -75,7 +75,7 @@ def test_readings_that_never_vary_are_not_called_alike():
         ("series,a,b\n1,5,6\n1,7,9\n", [], "say which column"),
         ("series,a\n1,5\n,7\n2,6\n", [], "names no series in data row 2"),
         ("a,b\n5,6\n7,9\n", ["series=a", "series_length=2"], "not both"),
-        ("a,b\n5e200,6\n7,9\n", [], "beyond 1e100"),
+        ("a,b\n5e200,6\n7,9\n", [], "overload mark(s), such as 5e+200"),
     ],
 )
 def test_thin_or_unclear_data_is_refused(text, settings, message):
