@@ -36,7 +36,7 @@ DRAWS ?= 300
 lottery: $(UV)
 	set -f; $(RUN) python -m tests.lottery $(PROTOCOLS) --draws $(DRAWS) $(if $(FIRST),--first $(FIRST)) $(if $(REPEAT),--repeat $(REPEAT))
 
-BENCHMARKS ?= recording spectra rainflow_speed shock_spectrum reading start_up dashboard trip_latency stopping
+BENCHMARKS ?= recording spectra rainflow_speed shock_spectrum reading analysis_memory start_up dashboard trip_latency stopping
 bench: $(UV)
 	@missed=; for name in $(BENCHMARKS); do \
 		$(RUN) --quiet --group peers python -m benchmarks.$$name || missed="$$missed $$name"; \

@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,9 @@ from bench.basics.wording import with_unit
 from bench.files.formats import writers
 from bench.files.formats.extras import needs_an_extra
 from bench.files.runs import StoredRun, run_facts
+from bench.files.seams import without_seams
 from bench.store import segments
+from bench.store.reading_back import SampleFiles
 
 FORMATS = ("csv", "mat", "mf4", "parquet", "uff", "xlsx")
 ALSO_CALLED = {"matlab": "mat", "mdf": "mf4", "mdf4": "mf4"}
@@ -42,6 +45,7 @@ class Export:
         self.units = {name: stored[name] for name in chosen or stored}
         self._facts = run_facts(run)
         self.samples = dict.fromkeys(self.units, 0)
+        self._axes: dict[str, dict[Path, tuple[float, float]]] = {}
         self._time = "run time" if "time" in self.units else "time"
 
     def write(
@@ -52,6 +56,8 @@ class Export:
             raise InputError(f'--format is "{kind}"; {choose_from(kind, FORMATS)}')
         if path.exists():
             raise InputError(f"{path}: exists already, and is left as it is; choose another --out")
+        if kind in ("mat", "mf4"):
+            self._axes = {name: without_seams(each) for name, each in SampleFiles(self._run.path).series.items()}
         if kind == "xlsx":
             self._require_room_in_a_sheet()
         draft = path.with_name(f".{path.name}.new")
@@ -89,11 +95,16 @@ class Export:
         paths, names = segments.sample_files(self._run.path), names or list(self.units)
         self.samples |= dict.fromkeys(names, 0)
         for number, path in enumerate(paths, 1):
-            wanted = [block.between(*self._span) for block in segments.read_blocks(path) if block.names[0] in names]
+            stored = (block for block in segments.read_blocks(path) if block.names[0] in names)
+            wanted = [self._on_its_axis(block, path).between(*self._span) for block in stored]
             for block in (blocks := [block for block in wanted if block]):
                 self.samples[block.names[0]] += len(block)
             yield blocks
             progress(number / len(paths))
+
+    def _on_its_axis(self, block: Block, path: Path) -> Block:
+        start, step = self._axes.get(block.names[0], {}).get(path, (block.start, block.step))
+        return replace(block, start=start, step=step)
 
     def _tables(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[Any]:
         """Rows in order of time. Channels that were sampled together share theirs; nothing is resampled."""

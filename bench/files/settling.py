@@ -136,16 +136,16 @@ def _described(timing: Timing) -> list[str]:
         notes.append(f"the time has {len(gaps)} gap(s){how_many}, the first before data row {gaps[0].first + 1}{rate}")
     if restarts:
         notes.append(
-            f"the time runs back or starts anew {_how_often(restarts)}, first before data row {restarts[0].first + 1}"
+            f"the time runs back or starts anew {_how_often(restarts)} before data row {restarts[0].first + 1}"
         )
     if changes:
         before, each = changes[0]
         notes.append(
-            f"the rate changes {_how_often(changes)}, first from {before.rate:.7g} to {each.rate:.7g} Hz "
+            f"the rate changes {_how_often(changes)} from {before.rate:.7g} to {each.rate:.7g} Hz "
             f"before data row {each.first + 1}"
         )
     return notes
 
 
 def _how_often(events: Sized) -> str:
-    return "once" if len(events) == 1 else f"{len(events)} times"
+    return "once" if len(events) == 1 else f"{len(events)} times, first"

@@ -9,10 +9,10 @@ import numpy as np
 from bench.basics.blocks import Array
 from bench.files.recording import Column, Recording
 from bench.files.samples import Filled, Samples
+from bench.files.seams import follows_a_gap
 from bench.files.settling import settle
 from bench.files.stretches import Stretch, Timing, breaks_of, rate_of, times_of, without_empty_cells
 from bench.store.reading_back import SampleFiles
-from bench.store.segments import MAX_TIMING_ERROR
 
 
 class StoredColumn(Column):
@@ -86,11 +86,11 @@ class StoredColumn(Column):
         A file's times are even, and off the run's clock by a little. So they cannot tell how many samples a gap took.
         """
         rows: list[Stretch] = []
-        first, end = 0, 0.0
-        for each in self._files.series[self.name]:
+        first, series = 0, self._files.series[self.name]
+        for at, each in enumerate(series):
             if each.step is None:
                 return ()
-            broken = bool(rows) and (each.after_gap or each.start - end > 5 * MAX_TIMING_ERROR)
+            broken = at > 0 and follows_a_gap(series[at - 1], each)
             rows.append(
                 Stretch(
                     first,
@@ -101,7 +101,7 @@ class StoredColumn(Column):
                     None if broken else 0,
                 )
             )
-            first, end = first + each.count, each.start + each.count * each.step
+            first += each.count
         return tuple(rows)
 
     @functools.cached_property

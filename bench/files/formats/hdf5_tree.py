@@ -1,10 +1,12 @@
 """The tree of an HDF5 file. Nothing is followed out of the file, and no filter is loaded from outside."""
 
+import contextlib
 import faulthandler
 import io
 import math
 import pickle
 import sys
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -25,6 +27,7 @@ _HIDDEN = ("MATLAB_", "Python.", "DIMENSION_LIST", "REFERENCE_LIST", "CLASS", "_
 def main() -> None:
     """From the content and its allowance on the standard input, to the tree or a refusal on the standard output."""
     data, allowance = pickle.load(sys.stdin.buffer)
+    _limit_memory(12 * allowance.room)  # a byte may become a number of eight, with a mask and a copy
     faulthandler.dump_traceback_later(PATIENCE, exit=True)
     tree: Node | Exception
     try:
@@ -36,6 +39,16 @@ def main() -> None:
         tree = MemoryError()
     faulthandler.cancel_dump_traceback_later()
     pickle.dump(tree, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
+
+
+def _limit_memory(more: int) -> None:
+    """Texts and packed chunks can unpack to more than a file states. Elsewhere only the time limits them."""
+    if sys.platform == "linux":
+        import resource
+
+        with contextlib.suppress(OSError, ValueError):  # a lower limit is in force
+            in_use = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
+            resource.setrlimit(resource.RLIMIT_DATA, (in_use + more, in_use + more))
 
 
 class _Walk:

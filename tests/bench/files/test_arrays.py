@@ -13,6 +13,7 @@ import xlwt
 from asammdf import MDF, Signal
 
 from bench import InputError, read_recording
+from bench.store import segments
 from tests.bench.files import writing
 from tests.simulating import hilbench, simulate
 
@@ -157,6 +158,18 @@ def test_an_export_is_read_back_by_another_library_and_by_ours(kind):
             np.testing.assert_array_equal(values, stored.values)
             np.testing.assert_allclose(times, stored.times, atol=1e-9)
             assert its_unit == unit
+
+
+@pytest.mark.parametrize("kind", ["mat", "mf4"])
+def test_an_export_has_no_leap_from_one_stored_file_to_the_next(kind, monkeypatch):
+    monkeypatch.setattr(segments, "MAX_FILE_SECONDS", 1.0)
+    run = simulate("record", {"duration": "4 s"}).stored
+    stored = run.channel("table")
+    assert np.ptp(np.diff(stored.times)) > 0.6 / stored.rate
+    hilbench("export", run.path, "--format", kind, "--out", f"a.{kind}", "--channels", "table")
+    column = (recording := read_recording(f"a.{kind}")).column("table")
+    assert (column.rate, recording.warnings) == (pytest.approx(stored.rate, rel=5e-3), [])
+    np.testing.assert_allclose(column.times, stored.times, atol=0.03)
 
 
 @pytest.mark.parametrize(

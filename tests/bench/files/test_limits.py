@@ -6,6 +6,7 @@ import io
 import os
 import re
 import struct
+import sys
 import tracemalloc
 import zlib
 from pathlib import Path
@@ -52,6 +53,20 @@ def test_an_hdf5_dataset_that_is_larger_than_its_file_allows(shape, chunks, word
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("x", shape, "f8", chunks=chunks, maxshape=(None,), compression="gzip")
     refused("a.h5", words)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits the memory")
+def test_hdf5_texts_that_all_point_to_one_long_one():
+    with h5py.File("a.h5", "w") as file:
+        file["x"] = TEN
+        texts = file.create_dataset("texts", (4000,), h5py.string_dtype())
+        texts[0] = "x" * 400_000
+        at = texts.id.get_offset()
+    content = bytearray(Path("a.h5").read_bytes())
+    content[at : at + 16 * 4000] = content[at : at + 16] * 4000
+    Path("a.h5").write_bytes(content)
+    with pytest.raises(InputError, match=r"damaged|more memory"):
+        read_recording("a.h5")
 
 
 def test_packing_a_file_once_more_gives_it_no_more_room():
