@@ -73,6 +73,11 @@ class Block:
         return replace(self, values=self.values[:, first:last], start=float(times[first]), stamps=stamps)
 
 
+def rate_of(step: float) -> float:
+    """Without the last digits, which only the division has made."""
+    return float(f"{1 / step:.12g}")
+
+
 def joined(blocks: Sequence[Block]) -> Block:
     """Consecutive blocks of the same channels as one."""
     first = blocks[0]

@@ -96,7 +96,7 @@ def _read(path: Path, size: int) -> Content:
 
 
 def _fresh_memory(size: int) -> mmap.mmap:
-    """In large pages where the system has them, which fill three times as fast."""
+    """In large pages where the system has them, which take fewer faults to fill."""
     if not hasattr(mmap, "MADV_HUGEPAGE"):
         return mmap.mmap(-1, size)
     memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE)

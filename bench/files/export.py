@@ -1,5 +1,6 @@
 """A run's samples in formats that other programs open, one stored file at a time."""
 
+import functools
 import io
 import json
 import math
@@ -57,7 +58,7 @@ class Export:
         if path.exists():
             raise InputError(f"{path}: exists already, and is left as it is; choose another --out")
         if kind in ("mat", "mf4"):
-            self._axes = {name: without_seams(each) for name, each in SampleFiles(self._run.path).series.items()}
+            self._axes = {name: without_seams(each) for name, each in self._files.series.items()}
         if kind == "xlsx":
             self._require_room_in_a_sheet()
         draft = path.with_name(f".{path.name}.new")
@@ -86,25 +87,32 @@ class Export:
         finally:
             draft.unlink(missing_ok=True)
 
+    @functools.cached_property
+    def _files(self) -> SampleFiles:
+        return SampleFiles(self._run.path)
+
     def _channels(self, progress: Callable[[float], None]) -> Iterator[Iterator[Block]]:
+        self.samples = dict.fromkeys(self.units, 0)
         for number, name in enumerate(self.units, 1):
-            yield (block for piece in self._pieces(lambda _: None, [name]) for block in piece)
+            series = self._files.series.get(name, [])
+            yield (block for each in series for block in self._wanted([self._files.block(each)], each.path))
             progress(number / len(self.units))
 
-    def _pieces(self, progress: Callable[[float], None], names: Sequence[str] = ()) -> Iterator[list[Block]]:
-        paths, names = segments.sample_files(self._run.path), names or list(self.units)
-        self.samples |= dict.fromkeys(names, 0)
+    def _pieces(self, progress: Callable[[float], None]) -> Iterator[list[Block]]:
+        paths = segments.sample_files(self._run.path)
+        self.samples = dict.fromkeys(self.units, 0)
         for number, path in enumerate(paths, 1):
-            stored = (block for block in segments.read_blocks(path) if block.names[0] in names)
-            wanted = [self._on_its_axis(block, path).between(*self._span) for block in stored]
-            for block in (blocks := [block for block in wanted if block]):
-                self.samples[block.names[0]] += len(block)
-            yield blocks
+            yield list(self._wanted(segments.read_blocks(path), path))
             progress(number / len(paths))
 
-    def _on_its_axis(self, block: Block, path: Path) -> Block:
-        start, step = self._axes.get(block.names[0], {}).get(path, (block.start, block.step))
-        return replace(block, start=start, step=step)
+    def _wanted(self, blocks: Iterable[Block], path: Path) -> Iterator[Block]:
+        """What the chosen channels have within the span. It is counted in `samples`."""
+        for block in blocks:
+            name = block.names[0]
+            start, step = self._axes.get(name, {}).get(path, (block.start, block.step))
+            if name in self.units and (part := replace(block, start=start, step=step).between(*self._span)):
+                self.samples[name] += len(part)
+                yield part
 
     def _tables(self, progress: Callable[[float], None] = lambda _: None) -> Iterator[Any]:
         """Rows in order of time. Channels that were sampled together share theirs; nothing is resampled."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bench.basics import units
-from bench.basics.blocks import Array
+from bench.basics.blocks import Array, rate_of
 from bench.files.recording import Column, set_timing
 from bench.files.samples import Filled
-from bench.files.stretches import Stretch, rate_of, times_of
+from bench.files.stretches import Stretch, times_of
 
 JITTER = 0.7
 """Steps by which a part's start may be off, with no sample missing."""

@@ -126,6 +126,8 @@ def _read_file(path: Path, hints: Hints) -> Recording:
             if why
             else f"{path}: holds no samples; is it the right file?"
         )
+    for column in recording.columns:
+        column.source = recording.source
     recording.simulated = any(key.endswith("simulated") and text == "yes" for key, text in recording.metadata.items())
     clear_marks(recording)
     _with_units(recording, hints)  # before the time is sought, since a column of times may be among them

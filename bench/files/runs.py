@@ -9,7 +9,6 @@ import numpy as np
 
 from bench.files.recording import DAMAGE, Column, Recording
 from bench.files.stored_column import StoredColumn
-from bench.files.stretches import rate_of
 from bench.store.folder import RunFolder
 from bench.store.reading_back import SampleFiles
 from bench.store.verify import damage_warning
@@ -49,8 +48,7 @@ class StoredRun(RunFolder):
 
     def rate(self, channel: str) -> float | None:
         """The instrument's. None if it gave its readings one by one, or none were stored."""
-        step = next((each.step for each in self._files.series.get(channel, [])), None)
-        return rate_of(step) if step else None
+        return next((each.rate for each in self._files.series.get(channel, [])), None)
 
     def channel(self, name: str) -> Column:
         """All stored samples of one channel, with their `times`."""
@@ -66,7 +64,7 @@ class _RunRecording(Recording):
 
 def read_run(run: StoredRun, rate: float | None = None) -> Recording:
     """No sample is read until it is asked for."""
-    files = SampleFiles(run.path)
+    files = run._files = SampleFiles(run.path)  # anew, as a run that is still going has grown
     columns = [
         StoredColumn.of(files, name, unit, rate) if name in files.series else Column(name, unit, np.empty(0))
         for name, unit in run.channel_units().items()

@@ -121,12 +121,11 @@ def _overruled(column: Column, rate: float, filled: Filled) -> list[str]:
 def _described(timing: Timing) -> list[str]:
     gaps, restarts, changes = [], [], []
     for before, each in pairwise(timing):
-        end = before.start + before.step * (before.length - 1)
         if each.rate != before.rate:
             changes.append((before, each))
-        if each.start < end:
+        if each.start < before.end:
             restarts.append(each)
-        elif each.missing != 0 and (each.rate == before.rate or each.start - end > 1.6 * max(before.step, each.step)):
+        elif each.follows_a_gap(before):
             gaps.append(each)
     notes = []
     if gaps:

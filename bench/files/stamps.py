@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from bench.basics.blocks import Array
 from bench.files.samples import Rows
-from bench.files.stretches import Timing, timing_of
+from bench.files.stretches import GAP, Timing, timing_of
 
-GAP, BAND = 0.6, 0.4
-"""In steps: a stamp that is so much late follows a gap, and the others lie in a band so wide about an even grid."""
+BAND = 0.4
+"""Between gaps, the stamps lie in a band of so many steps about an even grid."""
 MANY_GAPS = 0.1
 """Beyond this share of the steps, gaps are believed only if they are whole numbers of steps."""
 SHORT_GAP = 16

@@ -11,7 +11,7 @@ from bench.files.recording import Column, Recording
 from bench.files.samples import Filled, Samples
 from bench.files.seams import follows_a_gap
 from bench.files.settling import settle
-from bench.files.stretches import Stretch, Timing, breaks_of, rate_of, times_of, without_empty_cells
+from bench.files.stretches import Stretch, Timing, breaks_of, times_of, without_empty_cells
 from bench.store.reading_back import SampleFiles
 
 
@@ -25,7 +25,7 @@ class StoredColumn(Column):
     def of(cls, files: SampleFiles, name: str, unit: str, rate: float | None) -> "StoredColumn":
         """`rate` is the user's."""
         series = files.series[name]
-        column = cls(name, unit, np.empty(0), rate or (rate_of(series[0].step) if series[0].step else None))
+        column = cls(name, unit, np.empty(0), rate or series[0].rate)
         column._files, column._given_rate = files, rate
         for later in ("values", "times", "breaks", *(() if series[0].step else ("rate",))):
             del vars(column)[later]
@@ -88,19 +88,10 @@ class StoredColumn(Column):
         rows: list[Stretch] = []
         first, series = 0, self._files.series[self.name]
         for at, each in enumerate(series):
-            if each.step is None:
+            if not each.step or not each.rate:
                 return ()
-            broken = at > 0 and follows_a_gap(series[at - 1], each)
-            rows.append(
-                Stretch(
-                    first,
-                    each.count,
-                    each.start,
-                    self._given_rate or rate_of(each.step),
-                    each.step,
-                    None if broken else 0,
-                )
-            )
+            missing = None if at and follows_a_gap(series[at - 1], each) else 0
+            rows.append(Stretch(first, each.count, each.start, self._given_rate or each.rate, each.step, missing))
             first += each.count
         return tuple(rows)
 

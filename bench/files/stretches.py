@@ -9,6 +9,9 @@ import numpy as np
 from bench.basics.blocks import Array
 from bench.files.samples import Filled, Rows
 
+GAP = 0.6
+"""A sample that is so many steps late follows a gap."""
+
 
 class Stretch(NamedTuple):
     """Evenly spaced samples."""
@@ -23,6 +26,16 @@ class Stretch(NamedTuple):
     """Seconds between samples on that clock, which `--rate` does not change."""
     missing: int | None = 0
     """Samples between the stretch before and this one. None if that is not known, or the rate changes."""
+
+    @property
+    def end(self) -> float:
+        """The time of the last sample."""
+        return self.start + self.step * (self.length - 1)
+
+    def follows_a_gap(self, before: "Stretch") -> bool:
+        """Or a clock that starts anew. A mere change of rate is none."""
+        adjoins = 0 <= self.start - before.end <= (1 + GAP) * max(before.step, self.step)
+        return self.missing != 0 and (self.rate == before.rate or not adjoins)
 
 
 Timing = tuple[Stretch, ...]
@@ -79,8 +92,3 @@ def times_of(timing: Sequence[Stretch]) -> Array:
 def one_rate(timing: Timing) -> float | None:
     rates = {each.rate for each in timing}
     return rates.pop() if len(rates) == 1 else None
-
-
-def rate_of(step: float) -> float:
-    """Without the last digits, which only the division has made."""
-    return float(f"{1 / step:.12g}")

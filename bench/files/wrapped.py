@@ -28,7 +28,7 @@ def unwrap(recording: Recording, short_rows: int) -> bool:
             f"its {len(columns)} columns were read as one channel, row by row; if they are channels, give them names"
         )
     values = np.column_stack([column.values for column in columns]).ravel()[:count]
-    recording.columns, recording.typed = [Column("column 1", "", values, source=recording.source)], []
+    recording.columns, recording.typed = [Column("column 1", "", values)], []
     return True
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from nptdms import TdmsFile
 
-from bench.basics.blocks import Array
-from bench.basics.errors import BenchError, InputError
-from bench.store.segments import STAMPS, cut_short, damaged, sample_files, whole_length
+from bench.basics.blocks import Array, Block, rate_of
+from bench.basics.errors import InputError
+from bench.store.segments import STAMPS, as_damage, cut_short, damaged, sample_files, whole_length
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,10 @@ class Series:
     step: float | None
     """None if each sample has a stamp."""
     after_gap: bool
+
+    @property
+    def rate(self) -> float | None:
+        return rate_of(self.step) if self.step else None
 
 
 class SampleFiles:
@@ -52,22 +56,22 @@ class SampleFiles:
     def stamps(self, series: Series) -> Array:
         return self._read(series.path, series.name + STAMPS, 0, series.count)
 
+    def block(self, series: Series) -> Block:
+        """All of it, without reading the file's other channels."""
+        values = self.values(series, 0, series.count)[None, :]
+        if series.step:
+            return Block((series.name,), values, series.start, series.rate, series.step, after_gap=series.after_gap)
+        stamps = self.stamps(series)
+        return Block((series.name,), values, float(stamps[0]), stamps=stamps, after_gap=series.after_gap)
+
     def _open(self, path: Path) -> dict[str, Any]:
-        try:
+        with as_damage(path):
             file = TdmsFile.open(io.BufferedReader(_Start(path, self._lengths[path])))
-        except BenchError:
-            raise
-        except Exception as error:  # npTDMS raises whatever a damaged field leads to
-            raise damaged(path) from error
         return {channel.name: channel for group in file.groups() for channel in group.channels()}
 
     def _read(self, path: Path, name: str, first: int, end: int) -> Array:
-        try:
+        with as_damage(path):
             values: Array = self._channels(path)[name].read_data(first, end - first)
-        except BenchError:
-            raise
-        except Exception as error:
-            raise damaged(path) from error
         if len(values) != end - first:
             raise damaged(path)
         return values

@@ -1,5 +1,6 @@
 """Samples in rolling TDMS files. Within one file each channel is one unbroken series."""
 
+import contextlib
 import datetime
 import hashlib
 import io
@@ -13,9 +14,9 @@ from typing import Any
 import numpy as np
 from nptdms import ChannelObject, TdmsFile, TdmsWriter
 
-from bench.basics.blocks import Array, Block, joined
+from bench.basics.blocks import Array, Block, joined, rate_of
 from bench.basics.durable import AppendedFile
-from bench.basics.errors import InputError
+from bench.basics.errors import BenchError, InputError
 from bench.hardware.benchfile import Channel
 
 MAX_FILE_BYTES = 64_000_000
@@ -142,6 +143,17 @@ def damaged(path: Path) -> InputError:
     return InputError(f"{path}: is damaged; restore it from a copy")
 
 
+@contextlib.contextmanager
+def as_damage(path: Path) -> Iterator[None]:
+    """npTDMS raises whatever a damaged field leads to."""
+    try:
+        yield
+    except BenchError:
+        raise
+    except Exception as error:
+        raise damaged(path) from error
+
+
 def cut_short(path: Path) -> InputError:
     return InputError(f"{path}: was cut short while it was being read; restore it from a copy")
 
@@ -154,10 +166,8 @@ def read_blocks(path: Path) -> Iterator[Block]:
         content = io.BytesIO(file.read(length))
         if file.tell() < length:
             raise cut_short(path)
-    try:
+    with as_damage(path):
         groups = TdmsFile.read(content).groups()
-    except Exception as error:  # npTDMS raises whatever a damaged field leads to
-        raise damaged(path) from error
     channels = {channel.name: channel for channel in itertools.chain(*(group.channels() for group in groups))}
     for name, channel in channels.items():
         if name.endswith(STAMPS) or not len(channel):
@@ -169,5 +179,4 @@ def read_blocks(path: Path) -> Iterator[Block]:
             yield Block((name,), values, float(stamps[0]), stamps=stamps, after_gap=after_gap)
         else:
             step = properties["wf_increment"]
-            rate = float(f"{1 / step:.12g}")
-            yield Block((name,), values, properties["wf_start_offset"], rate, step, after_gap=after_gap)
+            yield Block((name,), values, properties["wf_start_offset"], rate_of(step), step, after_gap=after_gap)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bench import Array, Column, Findings, InputError, Samples, Stretch
+from bench import Array, Column, Findings, InputError, Samples
 from bench.analysis.markov import MarkovMatrix
 
 LEAST_TURNING_POINTS = 20
@@ -15,20 +15,13 @@ def samples_of(column: Column, findings: Findings) -> Samples:
     if len(samples := column.samples) < 2:
         raise InputError(f"{column.source}: {column.name} holds fewer than two numbers; choose another channel")
     if column.timing:
-        gaps = sum(_is_a_gap(*pair) for pair in pairwise(column.timing))
+        gaps = sum(each.follows_a_gap(before) for before, each in pairwise(column.timing))
     else:
         present = np.flatnonzero(np.isfinite(column.values))
         gaps = len({*column.breaks, *present[1:][np.diff(present) > 1].tolist()})
     if gaps:
         findings.remark(f"{column.name} has {gaps} gap(s). It was joined across them, so their cycles are missing.")
     return samples
-
-
-def _is_a_gap(before: Stretch, after: Stretch) -> bool:
-    """A mere change of rate is none."""
-    if after.rate == before.rate:
-        return after.missing != 0
-    return not 0 < after.start - before.start - (before.length - 1) * before.step <= 1.6 * max(before.step, after.step)
 
 
 def matrix_of(column: Column, samples: Array, classes: int) -> MarkovMatrix:

@@ -55,7 +55,7 @@ def read_arrays(root: Node, source: str, allowance: Allowance) -> Recording:
     uses = Counter(column.name for column in recording.columns)
     for array, columns in found:
         for column in columns:
-            column.source, column.origin = source, origin
+            column.origin = origin
             if uses[column.name] > 1:
                 column.name = "/".join([*(group.name for group in array.groups[1:]), column.name])
     return recording

@@ -83,7 +83,7 @@ def read_lvm(text: bytes, source: str, decimal: str | None) -> Recording:
     for (name, _), channel in channels.items():
         recording.columns += columns_of(name, channel.parts, recording.warnings)
     for column in recording.columns:
-        column.source, column.origin = source, origin
+        column.origin = origin
     if len(segments) == 1:
         recording.columns += words
     elif comments := [cell for column in words for cell in column.text or () if cell]:

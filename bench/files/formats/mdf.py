@@ -53,7 +53,7 @@ def read_mdf(data: bytes, source: str, allowance: Allowance) -> Recording:
             for column in _columns(file, number, recording.warnings):
                 if names[column.name] > 1:
                     column.name = f"{group.channel_group.acq_name or number + 1}/{column.name}"
-                column.source, column.origin = source, file.header.start_time.timestamp()
+                column.origin = file.header.start_time.timestamp()
                 recording.columns.append(column)
     recording.warnings[20:] = []
     return recording

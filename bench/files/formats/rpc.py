@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
+from bench.basics.blocks import rate_of
 from bench.basics.errors import InputError
 from bench.files.containers import Allowance
 from bench.files.recording import Column, Grouped, Recording
-from bench.files.stretches import rate_of
 
 _BLOCK, _KEY, _RECORD = 512, 32, 128
 

@@ -85,11 +85,10 @@ def read_tdms(data: bytes, source: str, allowance: Allowance) -> Recording:
             name = channel.name if names.count(channel.name) == 1 else f"{group.name}/{channel.name}"
             scales = [group.properties, file.properties]
             columns[channel.name] = _columns(
-                channel, name, spans[channel.path], scales, origin if timed else None, timed, recording.warnings
+                channel, name, spans[channel.path], scales, origin, timed, recording.warnings
             )
         _add_group(recording, group, columns)
     for column in recording.columns:
-        column.source = source
         column.origin = None if origin is None else float((origin - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
     if file.file_status.incomplete_final_segment:
         recording.warnings.append("its last segment is incomplete, so the file was cut short")

@@ -65,7 +65,7 @@ def read_uff(data: bytes, source: str, allowance: Allowance) -> Recording:
         for column in columns_of(
             heading.removesuffix(f" : {unit}").removesuffix(f" [{unit}]"), channel.parts, recording.warnings
         ):
-            column.source, column.heading = source, heading
+            column.heading = heading
             recording.columns.append(column)
     if others := +others:
         recording.warnings.append(
